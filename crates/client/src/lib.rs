@@ -1,0 +1,1 @@
+//! The grantlog client: decisions, changes and middleware over NATS.

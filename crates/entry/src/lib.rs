@@ -1,0 +1,1 @@
+//! Signed changes and entries, the chain, checkpoints and offline verification.

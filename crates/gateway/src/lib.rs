@@ -1,0 +1,1 @@
+//! HTTP: REST, AuthZEN and the proxy hook.

@@ -1,0 +1,3 @@
+//! The `grantlog` command.
+
+fn main() {}

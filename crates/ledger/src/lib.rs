@@ -1,0 +1,1 @@
+//! The sequencer, the projector, the vault and the decision log.

@@ -1,0 +1,1 @@
+//! A gate before any stdio MCP server.
