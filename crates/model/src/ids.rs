@@ -29,6 +29,8 @@ impl Uid {
     pub const ORG_ADMIN: Self = Self(3);
     /// The organization's settings.
     pub const SETTINGS: Self = Self(4);
+    /// The operator who founded the organization.
+    pub const FOUNDER: Self = Self(5);
     /// Ids below this are the model's own.
     pub const FIRST_FREE: Self = Self(256);
 
