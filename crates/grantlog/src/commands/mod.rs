@@ -1,0 +1,45 @@
+//! The subcommands. Each is a `clap::Args` with `async fn run(self, &Context) -> Result<Exit>`.
+
+mod completions;
+
+use grantlog_model::Result;
+
+use crate::Exit;
+use crate::context::Context;
+
+macro_rules! commands {
+    ($($variant:ident($arguments:ty),)*) => {
+        #[derive(clap::Subcommand)]
+        pub enum Command {
+            $($variant($arguments),)*
+        }
+
+        impl Command {
+            pub async fn run(self, context: &Context) -> Result<Exit> {
+                match self {
+                    $(Self::$variant(arguments) => Box::pin(arguments.run(context)).await,)*
+                }
+            }
+        }
+    };
+}
+
+// In the order of `--help`, which takes each command's summary from its arguments' doc comment.
+commands! {
+    // Running it
+
+    // Changes
+
+    // Questions
+
+    // Governance and audit
+
+    // Proof and privacy
+
+    // Policy files
+
+    // Keys, tokens and tools
+
+    // Operations
+    Completions(completions::Completions),
+}
