@@ -2,7 +2,9 @@
 
 mod commands;
 mod context;
+mod directory;
 mod files;
+mod nats;
 mod output;
 
 use std::process::ExitCode;
