@@ -26,3 +26,17 @@ pub const ELEVATION_SECONDS: u64 = 366 * 86_400;
 pub const ENTRIES: u64 = u32::MAX as u64 - 1;
 /// Compiled permissions that one organization keeps in memory.
 pub const CACHED_PERMISSIONS: usize = 32_768;
+/// Nesting of a YAML or JSON file.
+pub const DOCUMENT_NESTING: usize = 64;
+/// Keys and values in one YAML or JSON file.
+pub const DOCUMENT_VALUES: usize = 8_000_000;
+/// Keys and values that the aliases of one YAML file stand for.
+pub const ALIASED_VALUES: usize = 1_000_000;
+/// Text that the aliases of one YAML file stand for, in bytes.
+pub const ALIASED_BYTES: usize = 32 << 20;
+/// Punctuation marks in one YAML collection in brackets that starts a line. JSON is not bound by it.
+pub const YAML_BRACKETED_MARKS: usize = 1_000_000;
+/// Rows in one CSV file.
+pub const TABLE_ROWS: usize = 1_000_000;
+/// Columns in one CSV file.
+pub const TABLE_COLUMNS: usize = 16_384;
