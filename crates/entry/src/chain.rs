@@ -8,9 +8,9 @@ use crate::{Change, SecretKey, SignedChange, SignedEntry};
 
 /// The first bad entry, and what is wrong with it.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("entry {seq}: {problem}")]
+#[error("{}: {problem}", if *seq == 0 { "the header".to_owned() } else { format!("entry {seq}") })]
 pub struct Fault {
-    /// The place at which the log stops being good.
+    /// The place at which the log stops being good. For an export's header it is 0.
     pub seq: Seq,
     /// What is wrong.
     pub problem: String,

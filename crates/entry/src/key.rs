@@ -68,6 +68,11 @@ impl SecretKey {
         Zeroizing::new(hex::encode(self.0.as_bytes()))
     }
 
+    /// A secret for another use, which says nothing about this key.
+    pub fn derive(&self, context: &str) -> Zeroizing<[u8; 32]> {
+        Zeroizing::new(blake3::derive_key(context, self.0.as_bytes()))
+    }
+
     /// Signs `parts`, one after the other with nothing between them.
     pub fn sign(&self, purpose: Purpose, parts: &[&[u8]]) -> Signature {
         self.sign_message(&purpose.message(parts))
@@ -175,5 +180,28 @@ impl JsonSchema for Signature {
             "type": "string",
             "pattern": "^[0-9a-f]{128}$",
         })
+    }
+}
+
+/// The ledger's signature on a report's manifest.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Attestation {
+    /// The ledger key of the day.
+    pub key: Bytes32,
+    /// For the purpose `manifest`.
+    pub signature: Signature,
+}
+
+impl Attestation {
+    /// Signs a manifest's bytes.
+    pub fn sign(key: &SecretKey, manifest: &[u8]) -> Self {
+        Self { key: key.public(), signature: key.sign(Purpose::Manifest, &[manifest]) }
+    }
+
+    /// Whether its key signed these bytes. Whether that is the ledger's key is for the caller to check.
+    #[must_use]
+    pub fn holds(&self, manifest: &[u8]) -> bool {
+        self.signature.holds(self.key, Purpose::Manifest, &[manifest])
     }
 }
