@@ -40,3 +40,15 @@ pub const YAML_BRACKETED_MARKS: usize = 1_000_000;
 pub const TABLE_ROWS: usize = 1_000_000;
 /// Columns in one CSV file.
 pub const TABLE_COLUMNS: usize = 16_384;
+/// One request's body, all its parts together, in bytes. A change of the largest size fits, also in base64.
+pub const REQUEST_BYTES: usize = 128 << 20;
+/// One reply's body, all its parts together, in bytes.
+pub const REPLY_BYTES: usize = 1 << 30;
+/// Queries in one `checks` request.
+pub const BATCH_QUERIES: usize = 10_000;
+/// Rows in one page of the log, the decision log or the alerts.
+pub const PAGE_ROWS: usize = 10_000;
+/// How far the time of a change or of a signed request may be from the ledger's, in seconds.
+pub const SIGNATURE_AGE_SECONDS: i64 = 600;
+/// Requests that may wait in one service for one organization.
+pub const WAITING_REQUESTS: usize = 4096;
