@@ -3,6 +3,7 @@
 //! Every file goes through [`Source`], so encodings and line ends are settled once. Every error's message starts with
 //! the file and, where there is one, the line.
 
+mod catalogue;
 mod date;
 mod load;
 pub mod presets;
@@ -13,6 +14,7 @@ mod table;
 mod tree;
 mod yaml_out;
 
+pub use catalogue::{Turnover, reconcile};
 pub use date::read_time;
 pub use load::{Loaded, Places};
 pub use source::Source;

@@ -52,3 +52,25 @@ pub const PAGE_ROWS: usize = 10_000;
 pub const SIGNATURE_AGE_SECONDS: i64 = 600;
 /// Requests that may wait in one service for one organization.
 pub const WAITING_REQUESTS: usize = 4096;
+/// The body of an HTTP request, in bytes. A document, a group or a batch may have [`CHANGE_BYTES`].
+pub const HTTP_BODY_BYTES: usize = 1 << 20;
+/// Larger bodies that one gateway holds at once. Others wait.
+pub const HTTP_LARGE_BODIES: usize = 8;
+/// The request line and headers of an HTTP request, in bytes.
+pub const HTTP_HEAD_BYTES: usize = 128 << 10;
+/// Open connections to one gateway. Others wait.
+pub const HTTP_CONNECTIONS: usize = 16_384;
+/// Items in one page of the directory, or of an AuthZEN search.
+pub const HTTP_PAGE_ITEMS: usize = 1000;
+/// Levels of OUs in one reply of `/ous/tree`, since JSON parsers bound nesting.
+pub const HTTP_TREE_DEPTH: usize = 50;
+/// An address that `/forward-auth` judges, in bytes.
+pub const URI_BYTES: usize = 16 << 10;
+/// A bearer token, in bytes.
+pub const TOKEN_BYTES: usize = 32 << 10;
+/// An issuer's discovery document or key set, in bytes.
+pub const ISSUER_REPLY_BYTES: usize = 1 << 20;
+/// One principal's checks a second at one gateway, by default.
+pub const CHECKS_A_SECOND: std::num::NonZeroU32 = std::num::NonZeroU32::new(1_000_000).unwrap();
+/// One principal's other requests a second at one gateway, by default.
+pub const CALLS_A_SECOND: std::num::NonZeroU32 = std::num::NonZeroU32::new(1000).unwrap();
