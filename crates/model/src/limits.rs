@@ -22,6 +22,12 @@ pub const OU_DEPTH: usize = 2_000;
 pub const BOARD_RADIUS: i32 = 1_000_000;
 /// The longest elevation that a policy may offer, in seconds.
 pub const ELEVATION_SECONDS: u64 = 366 * 86_400;
+/// One message through the MCP gate, in bytes.
+pub const MCP_MESSAGE_BYTES: usize = 64 << 20;
+/// Requests that an MCP client may have in flight.
+pub const MCP_REQUESTS: usize = 4096;
+/// Tools of one MCP server.
+pub const MCP_TOOLS: usize = 10_000;
 /// Entries in one organization's log.
 pub const ENTRIES: u64 = u32::MAX as u64 - 1;
 /// Compiled permissions that one organization keeps in memory.
