@@ -73,7 +73,8 @@ impl ServiceFile {
     }
 }
 
-fn read_json<T: DeserializeOwned>(path: &Path) -> Result<Option<T>> {
+/// A file of settings, if it is there.
+pub fn read_json<T: DeserializeOwned>(path: &Path) -> Result<Option<T>> {
     let Some(text) = read_text(path)? else { return Ok(None) };
     serde_json::from_str(&text).map(Some).map_err(|error| Code::Invalid.error(format!("{}: {error}", path.display())))
 }

@@ -2,6 +2,7 @@
 
 mod commands;
 mod context;
+mod deployment;
 mod directory;
 mod files;
 mod nats;

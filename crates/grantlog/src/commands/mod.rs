@@ -1,6 +1,8 @@
 //! The subcommands. Each is a `clap::Args` with `async fn run(self, &Context) -> Result<Exit>`.
 
 mod completions;
+mod doctor;
+mod init;
 
 use grantlog_model::Result;
 
@@ -41,5 +43,7 @@ commands! {
     // Keys, tokens and tools
 
     // Operations
+    Init(init::Init),
+    Doctor(doctor::Doctor),
     Completions(completions::Completions),
 }
