@@ -1,5 +1,7 @@
 //! The `grantlog` binary.
 
+mod batch;
+mod change;
 mod commands;
 mod context;
 mod deployment;
@@ -7,6 +9,7 @@ mod directory;
 mod files;
 mod nats;
 mod output;
+mod question;
 
 use std::process::ExitCode;
 

@@ -80,3 +80,5 @@ pub const ISSUER_REPLY_BYTES: usize = 1 << 20;
 pub const CHECKS_A_SECOND: std::num::NonZeroU32 = std::num::NonZeroU32::new(1_000_000).unwrap();
 /// One principal's other requests a second at one gateway, by default.
 pub const CALLS_A_SECOND: std::num::NonZeroU32 = std::num::NonZeroU32::new(1000).unwrap();
+/// One line of `check --batch`, in bytes.
+pub const QUERY_LINE_BYTES: usize = 1 << 20;

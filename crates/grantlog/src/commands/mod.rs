@@ -1,8 +1,14 @@
 //! The subcommands. Each is a `clap::Args` with `async fn run(self, &Context) -> Result<Exit>`.
 
+mod apply;
+mod check;
 mod completions;
 mod doctor;
 mod init;
+mod key;
+mod org;
+mod shorthands;
+mod show;
 
 use grantlog_model::Result;
 
@@ -29,10 +35,18 @@ macro_rules! commands {
 // In the order of `--help`, which takes each command's summary from its arguments' doc comment.
 commands! {
     // Running it
+    Org(org::Org),
 
     // Changes
+    Apply(apply::Apply),
+    Grant(shorthands::Grant),
+    Revoke(shorthands::Revoke),
+    Elevate(shorthands::Elevate),
+    Move(shorthands::Move),
 
     // Questions
+    Check(check::Check),
+    Show(show::Show),
 
     // Governance and audit
 
@@ -41,6 +55,7 @@ commands! {
     // Policy files
 
     // Keys, tokens and tools
+    Key(key::Key),
 
     // Operations
     Init(init::Init),
