@@ -1,6 +1,8 @@
 //! Conditions: what users write under `when` and `conditions`.
 
+mod mention;
 mod parse;
+mod truth;
 
 use std::borrow::Cow;
 use std::fmt;
@@ -11,6 +13,9 @@ use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::Value;
 
+pub(crate) use self::mention::{Mention, Polarity};
+pub(crate) use self::parse::{DAYS, network, second_of_day};
+pub(crate) use self::truth::Truth;
 use crate::{Error, Result, Text};
 
 /// A parsed condition. It is stored, compared and shown as it was written.

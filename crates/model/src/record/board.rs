@@ -75,6 +75,14 @@ pub struct ToolKind {
     pub execute: Vec<Text>,
 }
 
+impl ToolKind {
+    /// Each operation, with the level that it needs.
+    pub fn operations(&self) -> impl Iterator<Item = (Level, &Text)> {
+        let lists = [(Level::Read, &self.read), (Level::Write, &self.write), (Level::Execute, &self.execute)];
+        lists.into_iter().flat_map(|(level, list)| list.iter().map(move |operation| (level, operation)))
+    }
+}
+
 /// A board.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]

@@ -135,6 +135,17 @@ impl Record {
         }
     }
 
+    /// The OU that it is in.
+    pub(crate) fn ou(&self) -> Option<Uid> {
+        match self {
+            Self::Ou(ou) => ou.parent,
+            Self::Entity(entity) => Some(entity.ou),
+            Self::Group(group) => Some(group.ou),
+            Self::Board(board) => Some(board.ou),
+            _ => None,
+        }
+    }
+
     /// What it names and must not outlive. Records of what happened (requests, reviews, holds) name nothing so.
     pub fn links(&self) -> Vec<(Rel, Uid)> {
         fn each(rel: Rel, uids: impl IntoIterator<Item = Uid>) -> impl Iterator<Item = (Rel, Uid)> {

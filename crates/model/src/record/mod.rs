@@ -18,6 +18,7 @@ pub use self::credentials::*;
 pub use self::directory::*;
 pub use self::governance::*;
 pub use self::links::Rel;
+pub(crate) use self::links::{OnRemove, pair, route_key};
 pub use self::policy::*;
 pub use self::tools::*;
 

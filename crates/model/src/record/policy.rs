@@ -176,3 +176,10 @@ pub struct Consent {
     pub to: Uid,
     pub purpose: Text,
 }
+
+impl Consent {
+    /// The permission that it grants.
+    pub fn permission(&self) -> Text {
+        format!("consent:{}", self.purpose).into()
+    }
+}
