@@ -13,7 +13,7 @@ mod words;
 
 use serde_json::Value;
 
-pub(crate) use self::decide::{Evaluation, Inputs, Mode};
+use self::decide::{Evaluation, Inputs, Mode};
 use self::decide::{Outcome, Ruling};
 pub use self::list::{ListQuery, Listing, Page};
 pub use self::parties::Target;

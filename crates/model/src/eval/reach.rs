@@ -30,6 +30,15 @@ pub struct Reach {
 }
 
 impl View<'_> {
+    /// Whether the subject's own attributes make a condition false, whatever the resource, the request and the time.
+    pub(crate) fn is_never_true(self, subject: Uid, condition: &Condition, clock: Time) -> bool {
+        let (plan, site) = (self.plan("*"), self.site_at(crate::state::Ix::ROOT));
+        self.subject(self.state.ix(subject)).is_ok_and(|subject| {
+            let evaluation = Evaluation::new(self, &plan, &subject, &site, Inputs::bare(clock, Mode::AnyOccasion));
+            evaluation.holds(condition.tree()) == false.into()
+        })
+    }
+
     /// Whether the subject could use the permission on the target at `clock`.
     pub fn reach<'t>(self, subject: Uid, permission: &str, target: impl Into<Target<'t>>, clock: Time) -> Reach {
         let site = self.site(Some(target.into()), &Attributes::new());

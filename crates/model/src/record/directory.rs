@@ -178,6 +178,12 @@ static NO_DETAILS: Details = Details {
 };
 
 impl Entity {
+    /// A resource in the root, of which nothing more is said.
+    pub(crate) fn bare(id: Identity) -> Self {
+        let visibility = Visibility::default();
+        Self { id, principal: false, disabled: false, ou: Uid::ROOT, owner: None, visibility, details: None }
+    }
+
     /// Its details, which are empty if it has none.
     pub fn details(&self) -> &Details {
         self.details.as_deref().unwrap_or(&NO_DETAILS)

@@ -58,6 +58,17 @@ pub struct Role {
 }
 
 impl Role {
+    pub(crate) fn org_admin() -> Self {
+        Self {
+            id: "OrgAdmin".into(),
+            name: None,
+            description: Some("Everything, in the whole organization".into()),
+            inherits: Vec::new(),
+            permissions: vec![Pattern { permission: "*".into(), when: None }],
+            tools: Vec::new(),
+        }
+    }
+
     /// Its own patterns, without those that it inherits.
     pub fn patterns(&self) -> impl Iterator<Item = &Pattern> {
         self.permissions.iter().chain(&self.tools)
@@ -107,6 +118,30 @@ pub struct Binding {
 }
 
 impl Binding {
+    /// A permanent, unconditional allow that has no id yet.
+    pub(crate) fn of_role(principal: Uid, role: Uid, scope: Uid) -> Self {
+        let (id, permissions, effect, when, valid_from, valid_until, reason, inline, request) = Default::default();
+        Self {
+            id,
+            principal,
+            role: Some(role),
+            permissions,
+            scope,
+            effect,
+            when,
+            valid_from,
+            valid_until,
+            reason,
+            inline,
+            request,
+        }
+    }
+
+    /// Its window, `[from, until)`.
+    pub fn window(&self) -> (Time, Time) {
+        (self.valid_from.unwrap_or(Time::MIN), self.valid_until.unwrap_or(Time::MAX))
+    }
+
     /// Whether `clock` is in its window.
     pub fn is_open(&self, clock: Time) -> bool {
         self.valid_from.is_none_or(|from| from <= clock) && self.valid_until.is_none_or(|until| clock < until)

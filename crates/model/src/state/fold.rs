@@ -109,6 +109,10 @@ impl State {
         };
         let old = std::mem::replace(&mut self.slot_mut(ix).now, version);
         self.reindex(uid, ix, old.record.as_ref(), record.as_ref());
+        let removed = old.record.as_ref().filter(|_| record.is_none());
+        if let Some((request, ended)) = removed.and_then(|removed| self.latest().ended_by_removal(removed)) {
+            self.write(request, Some(ended));
+        }
         if old.since == tick {
             return;
         }

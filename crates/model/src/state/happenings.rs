@@ -1,7 +1,7 @@
 //! The records that governance events make. They take the entry's author and time, which no author can sign beforehand.
 
 use super::View;
-use crate::record::{Act, Binding, Decision, Effect, Record, Request, Review};
+use crate::record::{Act, Binding, Decision, Record, Request, RequestState, Review, Stored};
 use crate::{Event, Uid};
 
 impl View<'_> {
@@ -38,17 +38,11 @@ impl View<'_> {
                 let asked = self.get::<Request>(*request)?;
                 let made = Binding {
                     id: format!("elevation-{request}").into(),
-                    principal: asked.asked.by,
-                    role: Some(asked.terms.role),
-                    permissions: Vec::new(),
-                    scope: asked.terms.scope,
-                    effect: Effect::Allow,
-                    when: None,
                     valid_from: Some(act.at),
                     valid_until: Some(act.at.plus(asked.duration.delta())),
                     reason: Some(asked.reason.clone()),
-                    inline: false,
                     request: Some(*request),
+                    ..Binding::of_role(asked.asked.by, asked.terms.role, asked.terms.scope)
                 };
                 let started = request_with(request, &|it| (it.started, it.binding) = (Some(act), Some(*binding)))?;
                 vec![started, (*binding, Some(made.into()))]
@@ -78,5 +72,13 @@ impl View<'_> {
             | Event::RotateLedgerKey { .. }
             | Event::Recovered { .. } => Vec::new(),
         })
+    }
+
+    /// The request whose running elevation this entry has removed, marked as ended.
+    pub(super) fn ended_by_removal(self, removed: &Record) -> Option<(Uid, Record)> {
+        let (uid, stamp) = (Binding::of(removed)?.request?, self.state.stamp(self.seq())?);
+        let request = self.get::<Request>(uid).filter(|request| request.state(stamp.at) == RequestState::Active)?;
+        let ended = Some(Act { by: stamp.author, seq: self.seq(), at: stamp.at });
+        Some((uid, Request { ended, ..request.clone() }.into()))
     }
 }

@@ -205,6 +205,15 @@ impl<'a> View<'a> {
         frozen.map(|(uid, binding)| (uid, binding, self.find(&pair(review, uid)).map(|(_, it)| it))).collect()
     }
 
+    /// A review's items that have no decision, and have not been removed since.
+    pub fn undecided(self, review: Uid) -> Vec<Uid> {
+        let items = self.review_items(review).into_iter();
+        items
+            .filter(|(uid, _, decision)| decision.is_none() && self.record(*uid).is_some())
+            .map(|(uid, ..)| uid)
+            .collect()
+    }
+
     pub(crate) fn is_reviewed(self, binding: &Binding, scope: Uid, opened: crate::Time) -> bool {
         self.within(binding.scope, scope) && binding.valid_until.is_none_or(|until| opened < until)
     }
