@@ -2,6 +2,7 @@
 //!
 //! The crate is pure. It knows no runtime, transport, store, clock or source of randomness: callers pass those in.
 
+pub mod access;
 pub mod board;
 mod condition;
 pub mod document;

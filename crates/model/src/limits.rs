@@ -42,6 +42,22 @@ pub const ALIASED_VALUES: usize = 1_000_000;
 pub const ALIASED_BYTES: usize = 32 << 20;
 /// Punctuation marks in one YAML collection in brackets that starts a line. JSON is not bound by it.
 pub const YAML_BRACKETED_MARKS: usize = 1_000_000;
+/// Rows in one `plan` or `diff`.
+pub const DIFF_ROWS: usize = 500_000;
+/// Checks and places visited in finding one `plan` or `diff`.
+pub const DIFF_STEPS: usize = 20_000_000;
+/// The same for a preview, which stops there and says so.
+pub const PREVIEW_STEPS: usize = 1_000_000;
+/// Checks in one `history` or `list subjects --during`, besides one for each entry.
+pub const TIME_STEPS: usize = 20_000_000;
+/// Intervals of one kind in one `history`.
+pub const INTERVALS: usize = 100_000;
+/// The rows of one page of a report, as JSON, in bytes. A page ends with the row that passes it.
+pub const REPORT_PAGE_BYTES: usize = 8 << 20;
+/// Reports whose place one projector keeps between pages. Others are worked out again.
+pub const OPEN_REPORTS: usize = 16;
+/// Files in one evidence folder.
+pub const FOLDER_FILES: usize = 100;
 /// Rows in one CSV file.
 pub const TABLE_ROWS: usize = 1_000_000;
 /// Columns in one CSV file.

@@ -1,6 +1,7 @@
 //! The sequencer's messages: `prepare`, `submit` and `plan`.
 
 use grantlog_entry::{Delegation, Signature};
+use grantlog_model::access::{Diff, Focus};
 use grantlog_model::{Bytes32, Intent, Query, Seq, Text, Time};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -77,7 +78,32 @@ pub struct Plan {
     /// Cuts the lists short at this many rows, and says so, where a very large difference would be refused.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub limit: Option<usize>,
+    #[serde(default, skip_serializing_if = "super::is_default")]
+    pub focus: Focus,
     /// Questions to ask with and without the change.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub queries: Vec<Query>,
+}
+
+/// The reply of `plan`.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Planned {
+    /// The entry that the change would follow.
+    pub seq: Seq,
+    /// Whether it would make an entry.
+    pub changed: bool,
+    #[serde(flatten)]
+    pub diff: Diff,
+    /// Those of the `queries` that the change would answer otherwise.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub turned: Vec<Turn>,
+}
+
+/// A question whose answer a change would turn.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct Turn {
+    /// Its place among the `queries`.
+    pub index: usize,
+    /// The answer with the change.
+    pub allowed: bool,
 }
