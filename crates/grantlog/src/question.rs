@@ -1,6 +1,7 @@
 //! What `check`, `list` and `why` share: the flags that place a question, and how an answer reads.
 
-use grantlog_model::{Answer, Cause, Code, Consistency, Query, Result, Seq, Text, Time};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use grantlog_model::{Answer, Code, Consistency, Query, Result, Seq, Text, Time};
 use serde_json::Value;
 
 use crate::context::time;
@@ -27,8 +28,14 @@ pub struct QuestionFlags {
     #[arg(long, value_name = "N")]
     min_seq: Option<Seq>,
     /// `latest` first learns the log's head; `bounded` answers from what the projector has
-    #[arg(long, default_value = "latest", value_parser = ["latest", "bounded"])]
-    consistency: String,
+    #[arg(long, default_value = "latest", value_parser = consistency())]
+    consistency: Consistency,
+}
+
+/// A `value_parser` for `latest` or `bounded`.
+pub fn consistency() -> impl TypedValueParser<Value = Consistency> {
+    let read = |word: String| if word == "bounded" { Consistency::Bounded } else { Consistency::Latest };
+    PossibleValuesParser::new(["latest", "bounded"]).map(read)
 }
 
 fn pair(text: &str) -> Result<(Text, Value), &'static str> {
@@ -39,8 +46,7 @@ fn pair(text: &str) -> Result<(Text, Value), &'static str> {
 impl QuestionFlags {
     /// A query that has all that the flags say, and no subject or permission yet.
     pub fn template(self) -> Result<Query> {
-        let consistency = if self.consistency == "bounded" { Consistency::Bounded } else { Consistency::Latest };
-        let Self { at, seq, on_behalf_of, min_seq, .. } = self;
+        let Self { at, seq, on_behalf_of, min_seq, consistency, .. } = self;
         let mut query = Query { at, seq, on_behalf_of, min_seq, consistency, ..Query::default() };
         let twice = |flag, key| Code::Invalid.error(format!("{flag} gives `{key}` twice"));
         for (key, value) in self.context {
@@ -76,12 +82,11 @@ pub fn verdict(answer: &Answer) -> (Style, &'static str) {
 }
 
 /// Prints an answer for people.
-pub fn print_answer(out: &Output, answer: &Answer) -> Result<()> {
+pub fn print_answer(out: &Output, answer: &Answer, summary: &str) -> Result<()> {
     let code = answer.code.as_ref().map(|code| format!("{code}, ")).unwrap_or_default();
     let place = format!(" ({code}entry {})", answer.seq);
-    out.styled(&[verdict(answer), (Style::Plain, &format!(": {}", cause(answer))), (Style::Dim, &place)])?;
+    out.styled(&[verdict(answer), (Style::Plain, &format!(": {summary}")), (Style::Dim, &place)])?;
     let details = [
-        ("missing", Some(answer.missing.join(", "))),
         ("smallest role with the permission", answer.required_role.as_ref().map(Text::to_string)),
         ("roles held there", answer.current_roles.as_ref().map(|roles| roles.join(", "))),
         ("note", answer.unregistered.then(|| "the ledger does not know this resource".into())),
@@ -92,27 +97,4 @@ pub fn print_answer(out: &Output, answer: &Answer) -> Result<()> {
         }
     }
     Ok(())
-}
-
-fn cause(answer: &Answer) -> String {
-    let because = &answer.because;
-    let id = because.id.as_deref().unwrap_or_default();
-    let role = because.role.as_ref().map(|role| format!(", as {role}")).unwrap_or_default();
-    let cause = match because.kind {
-        Cause::Binding => format!("binding {id} grants it{role}"),
-        Cause::Run => format!("run {id} grants it{role}"),
-        Cause::Board => format!("the piece's place on board {id} grants it"),
-        Cause::Consent => "the person consented".into(),
-        Cause::UnknownSubject => "there is no such principal".into(),
-        Cause::DisabledSubject => "the principal is disabled".into(),
-        Cause::UnknownOu => "there is no such OU".into(),
-        Cause::RetiredTool => "the tool is retired".into(),
-        Cause::DenyBinding => format!("binding {id} denies it{role}"),
-        Cause::Rule => format!("rule {id} does not pass"),
-        Cause::Condition => format!("the condition of binding {id} does not hold"),
-        Cause::NoGrant => "nothing grants it".into(),
-        // The type is open to causes that a later release adds.
-        other => format!("{other:?}"),
-    };
-    if because.on_behalf_of { format!("for the principal on whose behalf it acts, {cause}") } else { cause }
 }

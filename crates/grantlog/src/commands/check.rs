@@ -37,7 +37,11 @@ impl Check {
         let (subject, permission) = self.subject.zip(self.permission).unwrap_or_default();
         let query = Query { subject, permission, resource: self.resource, ..template };
         let answer = context.reader().await?.check(&query).await?;
-        context.out.either(&answer, || print_answer(&context.out, &answer))?;
+        context.out.either(&answer, || {
+            let who = query.on_behalf_of.as_ref().filter(|_| answer.because.on_behalf_of).unwrap_or(&query.subject);
+            let resource = query.resource.as_deref().unwrap_or("the root");
+            print_answer(&context.out, &answer, &answer.summary(who, &query.permission, resource))
+        })?;
         Ok(Exit::success_if(answer.allowed))
     }
 }

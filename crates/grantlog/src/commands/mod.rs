@@ -6,9 +6,12 @@ mod completions;
 mod doctor;
 mod init;
 mod key;
+mod list;
+mod log;
 mod org;
 mod shorthands;
 mod show;
+mod why;
 
 use grantlog_model::Result;
 
@@ -46,7 +49,10 @@ commands! {
 
     // Questions
     Check(check::Check),
+    Why(why::Why),
+    List(list::List),
     Show(show::Show),
+    Log(log::Log),
 
     // Governance and audit
 

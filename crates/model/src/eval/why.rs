@@ -66,7 +66,7 @@ impl State {
         let served = query.on_behalf_of.as_ref().filter(|_| answer.because.on_behalf_of);
         let (who, plan) = (served.unwrap_or(&query.subject), view.plan(&query.permission));
         let resource = query.resource.clone().unwrap_or_else(|| view.label(Uid::ROOT));
-        let summary = summary(&answer, who, &plan.permission, &resource);
+        let summary = answer.summary(who, &plan.permission, &resource);
         let mut explanation = Explanation { answer, summary, path: Vec::new(), near_misses: Vec::new() };
 
         let site = view.site(query.resource.as_deref().map(Target::Name), &query.properties.resource);
@@ -90,27 +90,30 @@ impl State {
     }
 }
 
-fn summary(answer: &Answer, who: &str, permission: &str, resource: &str) -> String {
-    let id = answer.because.id.as_deref().unwrap_or_default();
-    let mut reason = match answer.because.kind {
-        _ if answer.indeterminate => "it hangs on attributes that have been erased".to_owned(),
-        Cause::Binding => format!("binding {id} gives {permission} on {resource} to {who}"),
-        Cause::Run => format!("the stage of run {id} gives {permission} to {who}"),
-        Cause::Board => format!("{who} stands in a zone of {resource} on board {id}"),
-        Cause::Consent => format!("{resource} has consented"),
-        Cause::UnknownSubject => format!("there is no principal {who}"),
-        Cause::DisabledSubject => format!("{who} is disabled"),
-        Cause::UnknownOu => format!("{resource} is in no OU that exists"),
-        Cause::RetiredTool => format!("{permission} is retired"),
-        Cause::DenyBinding => format!("binding {id} denies {permission} on {resource} to {who}"),
-        Cause::Rule => format!("rule {id} does not pass"),
-        Cause::Condition => format!("binding {id} would give {permission} to {who}, but its condition is not met"),
-        Cause::NoGrant => format!("nothing gives {permission} on {resource} to {who}"),
-    };
-    if !answer.missing.is_empty() {
-        reason += &format!("; missing or of the wrong type: {}", answer.missing.join(", "));
+impl Answer {
+    /// The reason in one sentence, where `who` is the principal that it is about.
+    pub fn summary(&self, who: &str, permission: &str, resource: &str) -> String {
+        let id = self.because.id.as_deref().unwrap_or_default();
+        let mut reason = match self.because.kind {
+            _ if self.indeterminate => "it hangs on attributes that have been erased".to_owned(),
+            Cause::Binding => format!("binding {id} gives {permission} on {resource} to {who}"),
+            Cause::Run => format!("the stage of run {id} gives {permission} to {who}"),
+            Cause::Board => format!("{who} stands in a zone of {resource} on board {id}"),
+            Cause::Consent => format!("{resource} has consented"),
+            Cause::UnknownSubject => format!("there is no principal {who}"),
+            Cause::DisabledSubject => format!("{who} is disabled"),
+            Cause::UnknownOu => format!("{resource} is in no OU that exists"),
+            Cause::RetiredTool => format!("{permission} is retired"),
+            Cause::DenyBinding => format!("binding {id} denies {permission} on {resource} to {who}"),
+            Cause::Rule => format!("rule {id} does not pass"),
+            Cause::Condition => format!("binding {id} would give {permission} to {who}, but its condition is not met"),
+            Cause::NoGrant => format!("nothing gives {permission} on {resource} to {who}"),
+        };
+        if !self.missing.is_empty() {
+            reason += &format!("; missing or of the wrong type: {}", self.missing.join(", "));
+        }
+        reason
     }
-    reason
 }
 
 /// The shortest way from `start` to something that is `wanted`, both ends included.
