@@ -5,6 +5,7 @@
 
 mod catalogue;
 mod date;
+pub mod import;
 mod load;
 pub mod presets;
 mod rows;

@@ -7,6 +7,9 @@ use grantlog_model::{Code, Result, limits};
 
 use crate::source::{Source, newlines};
 
+/// What may stand between cells.
+pub(crate) const SEPARATORS: [char; 4] = [',', ';', '\t', '|'];
+
 /// A row's cells, without the spaces around them.
 #[derive(Debug)]
 pub(crate) struct Cells {
@@ -38,15 +41,20 @@ pub(crate) struct Rows<'a> {
     rest: &'a str,
     line: u32,
     separator: char,
+    comments: bool,
 }
 
 impl<'a> Rows<'a> {
     pub fn new(source: &'a Source, separator: char) -> Self {
-        Self { source, rest: source.text(), line: 1, separator }
+        Self { source, rest: source.text(), line: 1, separator, comments: false }
     }
 
-    /// Passes over the line that comes next.
-    pub fn skip_line(&mut self) {
+    /// Lines that start with `#` are passed over.
+    pub fn with_comments(self) -> Self {
+        Self { comments: true, ..self }
+    }
+
+    fn skip_line(&mut self) {
         self.rest = self.rest.split_once('\n').map_or("", |(_, rest)| rest);
         self.line += 1;
     }
@@ -109,6 +117,10 @@ impl Iterator for Rows<'_> {
     /// After an error it goes on at the next line.
     fn next(&mut self) -> Option<Self::Item> {
         while !self.rest.is_empty() {
+            if self.comments && self.rest.trim_start_matches([' ', '\t']).starts_with('#') {
+                self.skip_line();
+                continue;
+            }
             match self.row() {
                 Ok(cells) if cells.text.is_empty() => {}
                 Ok(cells) => return Some(Ok(cells)),

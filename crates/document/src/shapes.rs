@@ -4,7 +4,7 @@ use grantlog_model::{Result, Text};
 use serde::Deserialize;
 
 use crate::source::Origin;
-use crate::tree::{Entry, Node, Value, unknown_key};
+use crate::tree::{Entry, Node, Value};
 
 /// Generated files carry these. The ledger has its own times and hashes.
 const FILE_STAMPS: [&str; 2] = ["generatedAt", "sourceHash"];
@@ -99,13 +99,13 @@ struct Object<'a> {
     node: &'a Node,
 }
 
-impl<'a> Object<'a> {
+impl Object<'_> {
     fn temporary_permission(self) -> Result<Node> {
-        self.only(&["user_id", "temporary_permissions", "valid_from", "valid_until", "reason"])?;
+        self.node.only(self.origin, &["user_id", "temporary_permissions", "valid_from", "valid_until", "reason"])?;
         let mut fields = vec![
-            ("principal", self.typed("user", self.required("user_id")?)?),
-            ("permissions", self.required("temporary_permissions")?.clone()),
-            ("valid_until", self.required("valid_until")?.clone()),
+            ("principal", self.typed("user", self.node.required(self.origin, "user_id")?)?),
+            ("permissions", self.node.required(self.origin, "temporary_permissions")?.clone()),
+            ("valid_until", self.node.required(self.origin, "valid_until")?.clone()),
         ];
         fields.extend(self.given(&["valid_from", "reason"]));
         Ok(Node::map(self.node.line, fields))
@@ -126,13 +126,13 @@ impl<'a> Object<'a> {
             Node::map(permission.line, [permissions].into_iter().chain(scope.map(|scope| ("scope", scope))))
         };
         let mut grants = Vec::new();
-        for tool in self.list("tools")? {
+        for tool in self.node.list_at(self.origin, "tools")? {
             match tool.read::<Text>(self.origin)?.as_str() {
                 "*" => return Err(self.origin.invalid(tool.line, "a tool named `*` would be read as every tool")),
                 id => grants.push(grant(Node::text(tool.line, format!("tool:{id}")), None)),
             }
         }
-        for source in self.list("dataSources")? {
+        for source in self.node.list_at(self.origin, "dataSources")? {
             grants.push(grant(Node::text(source.line, "data_source:query"), Some(self.typed("data_source", source)?)));
         }
         fields.push(("grants", Node::list(self.node.line, grants)));
@@ -143,7 +143,7 @@ impl<'a> Object<'a> {
     fn entity(self, kind: &str, org: &str, owner: &str, more: &[&str]) -> Result<Vec<(&'static str, Node)>> {
         let names = ["id", "name", "description", "organizationId", owner];
         let audience = ["visibility", "allowedRoles", "allowedTeams", "allowedUsers"];
-        self.only(&[&names[..], &audience, &ITEM_STAMPS, more].concat())?;
+        self.node.only(self.origin, &[&names[..], &audience, &ITEM_STAMPS, more].concat())?;
         if let Some(node) = self.node.get("organizationId") {
             let named = node.read::<Text>(self.origin)?;
             if named != org {
@@ -153,10 +153,10 @@ impl<'a> Object<'a> {
             }
         }
         let whole = |key| self.node.get(key).cloned().unwrap_or_else(|| Node::null(self.node.line));
-        let users = self.list("allowedUsers")?.iter().map(|user| self.principal(user)).collect::<Result<Vec<_>>>()?;
+        let users = self.node.list_at(self.origin, "allowedUsers")?.iter().map(|user| self.principal(user)).collect::<Result<Vec<_>>>()?;
         let mut fields = vec![
-            ("id", self.typed(kind, self.required("id")?)?),
-            ("owner", self.principal(self.required(owner)?)?),
+            ("id", self.typed(kind, self.node.required(self.origin, "id")?)?),
+            ("owner", self.principal(self.node.required(self.origin, owner)?)?),
             ("visibility", whole("visibility")),
             ("allowed_roles", whole("allowedRoles")),
             ("allowed_teams", whole("allowedTeams")),
@@ -166,26 +166,8 @@ impl<'a> Object<'a> {
         Ok(fields)
     }
 
-    fn only(self, known: &[&str]) -> Result<()> {
-        match self.node.entries().iter().find(|entry| !known.contains(&entry.key.as_str())) {
-            Some(entry) => Err(self.origin.invalid(entry.line, unknown_key(&entry.key, known))),
-            None => Ok(()),
-        }
-    }
-
-    fn required(self, key: &str) -> Result<&'a Node> {
-        let given = self.node.get(key).filter(|node| !node.is_null());
-        given.ok_or_else(|| self.origin.invalid(self.node.line, format!("`{key}` is missing")))
-    }
-
     fn given(self, keys: &'static [&'static str]) -> impl Iterator<Item = (&'static str, Node)> {
         keys.iter().filter_map(move |key| Some((*key, self.node.get(key)?.clone())))
-    }
-
-    fn list(self, key: &str) -> Result<&'a [Node]> {
-        let Some(node) = self.node.get(key) else { return Ok(&[]) };
-        node.read::<Vec<Text>>(self.origin)?;
-        Ok(node.items())
     }
 
     /// `kind:name`, from a name with or without that prefix.

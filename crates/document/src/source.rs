@@ -90,6 +90,9 @@ fn bounded(reader: impl Read) -> io::Result<Vec<u8>> {
 }
 
 fn decode(bytes: &[u8]) -> Result<String> {
+    if bytes.starts_with(b"PK\x03\x04") {
+        return Err(Code::Invalid.error("it is a workbook or an archive, not text: save the sheet as CSV"));
+    }
     let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (guess(bytes), 0));
     let Some(text) = encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..]) else {
         let name = encoding.name();

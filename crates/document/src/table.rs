@@ -5,10 +5,10 @@ use std::sync::Arc;
 use grantlog_model::{Code, Error, Result, Time, limits};
 
 use crate::read_time;
-use crate::rows::{Cells, Rows};
+use crate::rows::{Cells, Rows, SEPARATORS};
 use crate::source::{Origin, Source};
+use crate::tree::unknown;
 
-const SEPARATORS: [char; 4] = [',', ';', '\t', '|'];
 /// How many rows of titles and notes may stand above the header.
 const PREAMBLE: usize = 50;
 
@@ -94,6 +94,21 @@ impl Table {
     /// Whether the file has this column.
     pub fn has(&self, column: &str) -> bool {
         self.header.position(column).is_some()
+    }
+
+    /// Refuses a column that has something in it and is not among those wanted.
+    pub(crate) fn refuse_others(&self, columns: &[Column]) -> Result<()> {
+        let Header { origin, cells, positions } = &*self.header;
+        let is_other = |index: &usize| positions.iter().all(|(_, position)| position != index);
+        let filled = |row: &Row| (0..row.cells.len()).filter(is_other).find(|index| !row.cells.get(*index).is_empty());
+        match self.rows.iter().find_map(|row| Some((row, cells.get(filled(row)?)))) {
+            Some((row, "")) => Err(row.error("a cell stands in a column that has no header")),
+            Some((_, header)) => {
+                let known: Vec<&str> = columns.iter().map(|column| column.name).collect();
+                Err(origin.invalid(cells.line, unknown("column", header, &known)))
+            }
+            None => Ok(()),
+        }
     }
 }
 

@@ -51,12 +51,8 @@ impl Node {
     }
 }
 
-/// The message for a key that is not one of `known`.
-pub(crate) fn unknown_key(key: &str, known: &[&str]) -> String {
-    unknown("key", key, known)
-}
-
-fn unknown(what: &str, word: &str, known: &[&str]) -> String {
+/// The message for a key, a value or a column that is not one of `known`.
+pub(crate) fn unknown(what: &str, word: &str, known: &[&str]) -> String {
     match suggestion(word, known.iter().copied()) {
         near if near.is_empty() => {
             format!("unknown {what} `{}`: it must be one of {}", shortened(word), known.join(", "))
@@ -111,7 +107,7 @@ impl de::Error for Fault {
     }
 
     fn unknown_field(key: &str, known: &'static [&'static str]) -> Self {
-        Self::invalid(unknown_key(key, known))
+        Self::invalid(unknown("key", key, known))
     }
 
     fn unknown_variant(word: &str, known: &'static [&'static str]) -> Self {

@@ -8,8 +8,9 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use grantlog_model::{Code, Error, Result, Text, limits};
+use serde::de::IgnoredAny;
 
-pub(crate) use self::de::{Scalar, unknown_key};
+pub(crate) use self::de::{Scalar, unknown};
 use crate::source::{Origin, Source};
 
 /// A value and the line on which it starts. Collections are shared, so an alias costs no copy.
@@ -69,6 +70,26 @@ impl Node {
 
     pub fn get(&self, key: &str) -> Option<&Self> {
         self.entries().iter().find(|entry| entry.key == key).map(|entry| &entry.node)
+    }
+
+    /// Refuses a key that is not one of `known`.
+    pub fn only(&self, origin: &Origin, known: &[&str]) -> Result<()> {
+        match self.entries().iter().find(|entry| !known.contains(&entry.key.as_str())) {
+            Some(entry) => Err(origin.invalid(entry.line, unknown("key", &entry.key, known))),
+            None => Ok(()),
+        }
+    }
+
+    pub fn required(&self, origin: &Origin, key: &str) -> Result<&Self> {
+        let given = self.get(key).filter(|node| !node.is_null());
+        given.ok_or_else(|| origin.invalid(self.line, format!("`{key}` is missing")))
+    }
+
+    /// The items of the list under `key`, or none if the key is absent.
+    pub fn list_at(&self, origin: &Origin, key: &str) -> Result<&[Self]> {
+        let Some(node) = self.get(key) else { return Ok(&[]) };
+        node.read::<Vec<IgnoredAny>>(origin)?;
+        Ok(node.items())
     }
 
     /// The line of what a path such as `bindings[3].role` names, or of the nearest thing above it that is written.
