@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use grantlog_model::document::{BindingItem, ConditionalPattern, Field, PatternItem, RoleItem};
-use grantlog_model::{Code, Condition, Error, Result, Text};
+use grantlog_model::{Code, Condition, Result, Text};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
@@ -47,7 +47,7 @@ struct Object<'a> {
 
 struct Importer<'a> {
     draft: Draft,
-    org: &'a dyn Fn() -> Result<String>,
+    org: Option<&'a str>,
     default_namespace: Option<&'a str>,
     roles: BTreeSet<Text>,
     bindings: BTreeSet<Text>,
@@ -56,8 +56,8 @@ struct Importer<'a> {
 
 /// Takes manifests and lists, and passes over objects that are not RBAC.
 ///
-/// `org` is asked only if a namespace needs an OU. `namespace` is for objects that name none.
-pub fn kubernetes(sources: &[Source], org: &dyn Fn() -> Result<String>, namespace: Option<&str>) -> Result<Imported> {
+/// `org` is needed only if a namespace needs an OU. `namespace` is for objects that name none.
+pub fn kubernetes(sources: &[Source], org: Option<&str>, namespace: Option<&str>) -> Result<Imported> {
     let mut objects = Vec::new();
     for source in sources {
         for node in tree::documents(source)? {
@@ -172,7 +172,13 @@ impl Importer<'_> {
         if !self.roles.contains(&role) {
             return Err(origin.invalid(written.line, format!("the {kind} `{name}` is in none of the files")));
         }
-        let scope = namespace.map(|namespace| Ok::<_, Error>(Text::from(format!("/{}/{namespace}", (self.org)()?)))).transpose()?;
+        let scope: Option<Text> = match (namespace, self.org) {
+            (None, _) => None,
+            (Some(namespace), Some(org)) => Some(format!("/{org}/{namespace}").into()),
+            (Some(namespace), None) => {
+                return Err(origin.invalid(node.line, format!("its namespace becomes the OU /ORG/{namespace}: give --org")));
+            }
+        };
         if let Some(ou) = scope.as_ref().filter(|ou| self.draft.declared.insert(Text::clone(ou))) {
             self.draft.document.ous.push(ou.clone());
         }
@@ -227,7 +233,7 @@ impl Rule {
             }
         }
         let mut add = |kind: &str, test: Option<Value>| -> Result<()> {
-            let when = test.map(|test| Condition::deserialize(json!({"resource.id": test})).map_err(Error::from_serde)).transpose()?;
+            let when = test.map(|test| Condition::parse(json!({"resource.id": test}))).transpose()?;
             permissions.extend(self.verbs.iter().map(|verb| {
                 let permission = format!("{kind}:{verb}").into();
                 match when.clone() {

@@ -2,12 +2,18 @@
 #![allow(clippy::unwrap_used, clippy::panic, reason = "helpers of tests")]
 
 mod documents;
+mod imports;
+mod scenarios;
 mod shapes;
 mod tables;
 
 use grantlog_document::Source;
-use grantlog_model::Result;
+use grantlog_model::{Result, Time};
 use serde_json::Value;
+
+fn now() -> Time {
+    "2030-01-01".parse().unwrap()
+}
 
 fn source(text: &str) -> Source {
     Source::from_bytes("f", text.as_bytes()).unwrap()
