@@ -17,7 +17,8 @@ impl Sandbox {
     pub fn found(org: &str, presets: Document, at: Time) -> Result<Self> {
         check_org_name(org)?;
         let mut sandbox = Self { state: State::new(org), drawn: 0 };
-        let intent = Intent::Found { operator: Self::OPERATOR.into(), public: Bytes32([1; 32]), document: presets.into() };
+        let intent =
+            Intent::Found { operator: Self::OPERATOR.into(), public: Bytes32([1; 32]), document: presets.into() };
         sandbox.change(Uid::FOUNDER, &intent, at)?;
         Ok(sandbox)
     }

@@ -153,7 +153,12 @@ impl Object<'_> {
             }
         }
         let whole = |key| self.node.get(key).cloned().unwrap_or_else(|| Node::null(self.node.line));
-        let users = self.node.list_at(self.origin, "allowedUsers")?.iter().map(|user| self.principal(user)).collect::<Result<Vec<_>>>()?;
+        let users = self
+            .node
+            .list_at(self.origin, "allowedUsers")?
+            .iter()
+            .map(|user| self.principal(user))
+            .collect::<Result<Vec<_>>>()?;
         let mut fields = vec![
             ("id", self.typed(kind, self.node.required(self.origin, "id")?)?),
             ("owner", self.principal(self.node.required(self.origin, owner)?)?),

@@ -70,10 +70,14 @@ impl Context {
 
     /// A client for the organization that signs nothing, and so can only check.
     pub async fn reader(&self) -> Result<Client> {
-        let nats = self.nats().await?;
+        Client::new(self.nats().await?, &self.org().await?)
+    }
+
+    /// `--org`, or else the only organization that the server has.
+    pub async fn org(&self) -> Result<String> {
         match &self.org {
-            Some(org) => Client::new(nats, org),
-            None => Client::new(nats, &self.only_org().await?),
+            Some(org) => Ok(org.clone()),
+            None => self.only_org().await,
         }
     }
 

@@ -58,6 +58,8 @@ pub const REPORT_PAGE_BYTES: usize = 8 << 20;
 pub const OPEN_REPORTS: usize = 16;
 /// Files in one evidence folder.
 pub const FOLDER_FILES: usize = 100;
+/// Questions in one step of a scenario.
+pub const STEP_QUESTIONS: usize = 100_000;
 /// Rows in one CSV file.
 pub const TABLE_ROWS: usize = 1_000_000;
 /// Columns in one CSV file.

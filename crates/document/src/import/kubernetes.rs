@@ -8,9 +8,9 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::{Draft, Imported, spend};
+use crate::Source;
 use crate::source::Origin;
 use crate::tree::{self, Node, unknown};
-use crate::Source;
 
 const API_GROUP: &str = "rbac.authorization.k8s.io";
 const KINDS: [&str; 4] = ["Role", "ClusterRole", "RoleBinding", "ClusterRoleBinding"];
@@ -153,7 +153,8 @@ impl Importer<'_> {
             let sizes = [&rule.api_groups, &rule.resources, &rule.resource_names, &rule.urls, &rule.verbs];
             let size = sizes.iter().fold(1usize, |size, list| size.saturating_mul(list.len().max(1)));
             spend(origin, written.line, &mut self.spent, size)?;
-            rule.add_to(&mut permissions).map_err(|error| origin.at(written.line_of(error.path.as_deref().unwrap_or("")), error))?;
+            rule.add_to(&mut permissions)
+                .map_err(|error| origin.at(written.line_of(error.path.as_deref().unwrap_or("")), error))?;
         }
         self.draft.document.roles.push(RoleItem { id, permissions: permissions.into(), ..RoleItem::default() });
         Ok(())
@@ -176,17 +177,25 @@ impl Importer<'_> {
             (None, _) => None,
             (Some(namespace), Some(org)) => Some(format!("/{org}/{namespace}").into()),
             (Some(namespace), None) => {
-                return Err(origin.invalid(node.line, format!("its namespace becomes the OU /ORG/{namespace}: give --org")));
+                return Err(
+                    origin.invalid(node.line, format!("its namespace becomes the OU /ORG/{namespace}: give --org"))
+                );
             }
         };
         if let Some(ou) = scope.as_ref().filter(|ou| self.draft.declared.insert(Text::clone(ou))) {
             self.draft.document.ous.push(ou.clone());
         }
         for written in node.list_at(origin, "subjects")? {
-            let principal = principal(written.read(origin)?, namespace).map_err(|cause| origin.invalid(written.line, cause))?;
+            let principal =
+                principal(written.read(origin)?, namespace).map_err(|cause| origin.invalid(written.line, cause))?;
             self.draft.holder(&principal);
             let (role, scope) = (role.clone().into(), Field::given(scope.clone()));
-            self.draft.document.bindings.push(BindingItem { principal: principal.into(), role, scope, ..BindingItem::default() });
+            self.draft.document.bindings.push(BindingItem {
+                principal: principal.into(),
+                role,
+                scope,
+                ..BindingItem::default()
+            });
         }
         Ok(())
     }
@@ -224,8 +233,14 @@ impl Rule {
     fn add_to(&self, permissions: &mut Vec<PatternItem>) -> Result<()> {
         let refuse = |key: &str, message: String| Err(Code::Invalid.error(message).within(key));
         let names_resources = !self.api_groups.is_empty() && !self.resources.is_empty();
-        if self.verbs.is_empty() || names_resources != self.urls.is_empty() || self.verbs.iter().any(|verb| verb.is_empty()) {
-            return refuse("verbs", "a rule needs verbs, and either apiGroups with resources or nonResourceURLs".into());
+        if self.verbs.is_empty()
+            || names_resources != self.urls.is_empty()
+            || self.verbs.iter().any(|verb| verb.is_empty())
+        {
+            return refuse(
+                "verbs",
+                "a rule needs verbs, and either apiGroups with resources or nonResourceURLs".into(),
+            );
         }
         for (key, names) in [("apiGroups", &self.api_groups), ("resources", &self.resources)] {
             if let Some(name) = names.iter().find(|name| name.contains(['*', ':'])) {
@@ -250,10 +265,16 @@ impl Rule {
             };
             add("url", Some(test))?;
         }
-        for (group, resource) in self.api_groups.iter().flat_map(|group| self.resources.iter().map(move |it| (group, it))) {
+        for (group, resource) in
+            self.api_groups.iter().flat_map(|group| self.resources.iter().map(move |it| (group, it)))
+        {
             let (plural, subresource) = resource.split_at(resource.find('/').unwrap_or(resource.len()));
             // The core group's resources are all plurals, which also keeps them off `ledger:`, `tool:` and `url:`.
-            if plural.is_empty() || plural.contains('.') || group.contains('/') || group.is_empty() && !plural.ends_with('s') {
+            if plural.is_empty()
+                || plural.contains('.')
+                || group.contains('/')
+                || group.is_empty() && !plural.ends_with('s')
+            {
                 return refuse("resources", format!("`{resource}` is no resource of the group `{group}`"));
             }
             let kind = if group.is_empty() { plural.to_owned() } else { format!("{plural}.{group}") };

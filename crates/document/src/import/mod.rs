@@ -49,7 +49,8 @@ fn exact(origin: &Origin, line: u32, name: &str) -> Result<Text> {
     if name.is_empty() {
         Err(origin.invalid(line, "a name is empty"))
     } else if text != name {
-        Err(origin.invalid(line, format!("`{name}` is not in Unicode's composed form, so it would equal a name that is")))
+        Err(origin
+            .invalid(line, format!("`{name}` is not in Unicode's composed form, so it would equal a name that is")))
     } else {
         Ok(text)
     }

@@ -81,9 +81,14 @@ impl Player<'_> {
                     (Ok(_), None) => (None, false),
                     (Ok(_), Some(code)) => (Some(format!("wanted {code}, but the change landed")), true),
                     (Err(error), None) => (Some(format!("wanted the change to land, got {error}")), true),
-                    (Err(error), Some(code)) => ((error.code != code).then(|| format!("wanted {code}, got {error}")), false),
+                    (Err(error), Some(code)) => {
+                        ((error.code != code).then(|| format!("wanted {code}, got {error}")), false)
+                    }
                 };
-                (vec![(line, fault.map(|it| if derailed { it + " (the later steps were not run)" } else { it }))], derailed)
+                (
+                    vec![(line, fault.map(|it| if derailed { it + " (the later steps were not run)" } else { it }))],
+                    derailed,
+                )
             }
             Action::Ask { setting, questions } => {
                 let unmarked = |name| self.origin.invalid(line, format!("no earlier step has `mark: {name}`"));
@@ -110,7 +115,9 @@ impl Player<'_> {
             Written::File(path) => {
                 let path = self.folder.join(path.as_str());
                 if !path.is_file() {
-                    return Err(self.origin.at(line, Code::NotFound.error(format!("there is no file {}", path.display()))));
+                    return Err(self
+                        .origin
+                        .at(line, Code::NotFound.error(format!("there is no file {}", path.display()))));
                 }
                 Source::read(&path).and_then(|source| source.document(org))
             }
@@ -173,7 +180,8 @@ impl Wanted {
             let (wanted, got) = if self.allowed { ("allow", "deny") } else { ("deny", "allow") };
             return Some(format!("wanted {wanted}, got {got} ({})", cause(answer)));
         }
-        let details = [("code", &self.code, &answer.code), ("required_role", &self.required_role, &answer.required_role)];
+        let details =
+            [("code", &self.code, &answer.code), ("required_role", &self.required_role, &answer.required_role)];
         details.into_iter().find_map(|(key, wanted, got)| {
             let wanted = wanted.as_ref().filter(|wanted| Some(*wanted) != got.as_ref())?;
             Some(format!("wanted {key} {wanted}, got {}", got.as_deref().unwrap_or("none")))

@@ -98,7 +98,8 @@ fn listing(origin: &Origin, step: &Node, key: &str) -> Result<Question> {
             Listing::Permissions { subject: subject.clone(), resource: resource.first().cloned() }
         }
         _ => {
-            let forms = "subjects: PERMISSION [RESOURCE], resources: SUBJECT PERMISSION TYPE, permissions: SUBJECT [RESOURCE]";
+            let forms =
+                "subjects: PERMISSION [RESOURCE], resources: SUBJECT PERMISSION TYPE, permissions: SUBJECT [RESOURCE]";
             return Err(origin.invalid(step.line_of(key), format!("`{text}` fits none of {forms}")));
         }
     };
@@ -150,6 +151,9 @@ fn query<'a>(origin: &Origin, line: u32, words: impl Iterator<Item = &'a str>) -
     match words.collect::<Vec<_>>()[..] {
         [subject, permission] => Ok(Query::new(subject, permission)),
         [subject, permission, resource] => Ok(Query::new(subject, permission).on(resource)),
-        _ => Err(origin.invalid(line, "a question is SUBJECT PERMISSION [RESOURCE]; for a name with spaces, write a map")),
+        _ => {
+            Err(origin
+                .invalid(line, "a question is SUBJECT PERMISSION [RESOURCE]; for a name with spaces, write a map"))
+        }
     }
 }

@@ -16,7 +16,9 @@ fn every_encoding_and_line_end_gives_the_same_document() {
 
 #[test]
 fn damaged_text_is_refused_rather_than_read_as_other_names() {
-    for bytes in [&b"ous: [/acme/zo\xc3\xab, /acme/\xc3]"[..], b"\xff\xfea\x00b", b"\xef\xbb\xbf\xe9", b"PK\x03\x04\x14\x00"] {
+    for bytes in
+        [&b"ous: [/acme/zo\xc3\xab, /acme/\xc3]"[..], b"\xff\xfea\x00b", b"\xef\xbb\xbf\xe9", b"PK\x03\x04\x14\x00"]
+    {
         assert_eq!(Source::from_bytes("f", bytes).unwrap_err().code, Code::Invalid, "{bytes:?}");
     }
 }
@@ -26,16 +28,28 @@ fn a_mistake_is_refused_at_its_line() {
     refusals(
         document,
         &[
-            ("bindings:\n- principal: user:a\n  efect: deny", "INVALID: f:3: unknown key `efect` (did you mean `effect`?)"),
-            ("{\"bindings\": [{\n\"role\": 1,\n\"efect\": \"deny\"}]}", "INVALID: f:3: unknown key `efect` (did you mean"),
+            (
+                "bindings:\n- principal: user:a\n  efect: deny",
+                "INVALID: f:3: unknown key `efect` (did you mean `effect`?)",
+            ),
+            (
+                "{\"bindings\": [{\n\"role\": 1,\n\"efect\": \"deny\"}]}",
+                "INVALID: f:3: unknown key `efect` (did you mean",
+            ),
             ("ous: []\nbinding: []", "INVALID: f:2: unknown key `binding` (did you mean `bindings`?)"),
             ("zzzzzz: 1", "INVALID: f:1: unknown key `zzzzzz`: it must be one of timezone, levels"),
             ("bindings:\n- effect: dney", "INVALID: f:2: effect: unknown value `dney` (did you mean `deny`?)"),
             ("roles:\n- id: r\n  permissions:\n  - {permission: a:b, wen: own}", "INVALID: f:4: unknown key `wen`"),
-            ("bindings:\n- effect: deny\n  effect: allow", "INVALID: f:3: the key `effect` is repeated (first on line 2)"),
+            (
+                "bindings:\n- effect: deny\n  effect: allow",
+                "INVALID: f:3: the key `effect` is repeated (first on line 2)",
+            ),
             ("{\"ous\": [],\n\"ous\": []}", "INVALID: f:2: the key `ous` is repeated"),
             ("aliases: {\"\u{e9}\": a:b, \"e\u{301}\": a:c}", "INVALID: f:1: the key `é` is repeated"),
-            ("aliases: {a: x, b: x, c: x, d: x, e: x, f: x, g: x, h: x, i: x,\n  a: y}", "INVALID: f:2: the key `a` is"),
+            (
+                "aliases: {a: x, b: x, c: x, d: x, e: x, f: x, g: x, h: x, i: x,\n  a: y}",
+                "INVALID: f:2: the key `a` is",
+            ),
             ("groups:\n- members: []", "INVALID: f:2: `id` is missing"),
             ("groups:\n- id: g\n  members: user:a", "INVALID: f:3: members: expected a list, found the text `user:a`"),
             ("groups:\n- [g]", "INVALID: f:2: expected a map, found a list"),
@@ -80,9 +94,25 @@ fn a_refusals_path_becomes_its_line() {
 #[test]
 fn written_yaml_reads_back_the_same() {
     let long = "k".repeat(2000);
-    let texts = ["", " a", "a ", "no", "null", "1e3", "a: b", "a #b", "*", "- a", "<<", "a\nb\r", "\u{1b}[2J\u{85}\u{feff}\0\"\\"];
-    let keyed: serde_json::Map<_, _> = texts.iter().chain([&long.as_str()]).map(|it| (it.to_string(), json!(it))).collect();
-    let value = json!({"texts": texts, "keyed": [keyed], "nested": [[[long, {}], []], {"a": [1, -2, 1.0, 1e300, null]}]});
+    let texts = [
+        "",
+        " a",
+        "a ",
+        "no",
+        "null",
+        "1e3",
+        "a: b",
+        "a #b",
+        "*",
+        "- a",
+        "<<",
+        "a\nb\r",
+        "\u{1b}[2J\u{85}\u{feff}\0\"\\",
+    ];
+    let keyed: serde_json::Map<_, _> =
+        texts.iter().chain([&long.as_str()]).map(|it| (it.to_string(), json!(it))).collect();
+    let value =
+        json!({"texts": texts, "keyed": [keyed], "nested": [[[long, {}], []], {"a": [1, -2, 1.0, 1e300, null]}]});
     let yaml = to_yaml(&value).unwrap();
     assert_eq!(source(&yaml).parse::<Value>().unwrap(), value);
     assert!(!yaml.contains(|it: char| it.is_control() && it != '\n'));

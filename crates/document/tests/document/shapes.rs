@@ -27,7 +27,10 @@ fn a_list_may_mix_shapes_and_keeps_their_lines() {
     - bo";
     let read = document(text).unwrap();
     assert_eq!(read["rules"], json!([{"rule_id": "x", "conditions": "own"}]));
-    assert_eq!(read["bindings"][1], json!({"principal": "user:17", "permissions": ["VIEW"], "valid_until": "2031-01-17T00:00:00Z"}));
+    assert_eq!(
+        read["bindings"][1],
+        json!({"principal": "user:17", "permissions": ["VIEW"], "valid_until": "2031-01-17T00:00:00Z"})
+    );
     assert_eq!(read["resources"][0]["owner"], "service:etl");
     assert_eq!(read["resources"][0]["allowed_users"], json!(["user:ada", "user:bo"]));
     let refusal = Code::NotFound.error("no").within("resources[0].allowed_users[1]");
@@ -47,10 +50,16 @@ fn a_shape_is_never_read_more_widely_than_it_was_meant() {
         &[
             ("id: a\ncreatorId: b\norganizationId: other", "INVALID: f:3: its organizationId is `other`"),
             ("id: a\nownerId: b\norganizationId: other", "INVALID: f:3: its organizationId is `other`"),
-            ("id: a\ncreatorId: b\nstatus: disbled", "INVALID: f:3: unknown value `disbled` (did you mean `disabled`?)"),
+            (
+                "id: a\ncreatorId: b\nstatus: disbled",
+                "INVALID: f:3: unknown value `disbled` (did you mean `disabled`?)",
+            ),
             ("id: a\ncreatorId: b\ntools: ['*']", "INVALID: f:3: a tool named `*`"),
             ("id: a\ncreatorId: b\ntools: read_file", "INVALID: f:3: expected a list"),
-            ("id: a\ncreatorID: b\ndataSources: []", "INVALID: f:2: unknown key `creatorID` (did you mean `creatorId`?)"),
+            (
+                "id: a\ncreatorID: b\ndataSources: []",
+                "INVALID: f:2: unknown key `creatorID` (did you mean `creatorId`?)",
+            ),
             ("user_id: a\ntemporary_permissions: [x]", "INVALID: f:1: `valid_until` is missing"),
             ("user_id: a\ntemporary_permissions: [x]\nvalid_until:", "INVALID: f:1: `valid_until` is missing"),
             ("- principal: a\n  efect: deny", "INVALID: f:2: unknown key `efect`"),

@@ -60,7 +60,8 @@ fn a_date_is_read_unless_it_is_in_doubt() {
     ] {
         assert_eq!(read_time(text).expect(text).to_string(), wanted);
     }
-    for text in ["03/04/2031", "03-04-2031 09:00", "13/04/31", "2031-02-30", "47941", "2031-04-03 09:30 CET", "é:", ""] {
+    for text in ["03/04/2031", "03-04-2031 09:00", "13/04/31", "2031-02-30", "47941", "2031-04-03 09:30 CET", "é:", ""]
+    {
         assert!(read_time(text).is_err(), "{text}");
     }
 }

@@ -4,13 +4,16 @@ mod apply;
 mod check;
 mod completions;
 mod doctor;
+mod import;
 mod init;
 mod key;
 mod list;
 mod log;
 mod org;
+mod preset;
 mod shorthands;
 mod show;
+mod test;
 mod why;
 
 use grantlog_model::Result;
@@ -59,6 +62,9 @@ commands! {
     // Proof and privacy
 
     // Policy files
+    Test(test::Test),
+    Import(import::Import),
+    Preset(preset::Preset),
 
     // Keys, tokens and tools
     Key(key::Key),

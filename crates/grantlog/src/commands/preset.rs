@@ -35,7 +35,8 @@ impl Preset {
             }
             Action::List | Action::Show { name: None } => {
                 let is_default = |name| presets::DEFAULT.contains(&name);
-                let items = presets::ALL.map(|it| json!({"name": it.name, "default": is_default(it.name), "summary": it.summary}));
+                let items = presets::ALL
+                    .map(|it| json!({"name": it.name, "default": is_default(it.name), "summary": it.summary}));
                 let rows = presets::ALL.map(|it| [it.name, if is_default(it.name) { "yes" } else { "no" }, it.summary]);
                 out.either(&json!({"items": items}), || out.table(&["preset", "default", "what"], rows))?;
             }

@@ -58,10 +58,16 @@ pub fn casbin(sources: &[Source]) -> Result<Imported> {
     for name in &model.superusers {
         let principal = user(&mut draft, name);
         let permissions = vec!["object:*".into()].into();
-        draft.document.bindings.push(BindingItem { principal: principal.into(), permissions, ..BindingItem::default() });
+        draft.document.bindings.push(BindingItem {
+            principal: principal.into(),
+            permissions,
+            ..BindingItem::default()
+        });
     }
     let question = match model.has("dom") {
-        true => "enforce(SUB, DOM, OBJ, ACT) is: check user:SUB object:ACT object:DOM/OBJ (in DOM, % is %25 and / is %2F)",
+        true => {
+            "enforce(SUB, DOM, OBJ, ACT) is: check user:SUB object:ACT object:DOM/OBJ (in DOM, % is %25 and / is %2F)"
+        }
         false => "enforce(SUB, OBJ, ACT) is: check user:SUB object:ACT object:OBJ",
     };
     let namesakes = "Casbin does not tell users from roles, so each role is also a user. Remove those that are nobody.";
@@ -117,7 +123,8 @@ fn add_bindings(draft: &mut Draft, model: &Model, policy: &Policy, origin: &Orig
         if draft.declared.insert(scope.clone()) {
             draft.document.resources.push(EntityItem { id: scope.clone(), ..EntityItem::default() });
         }
-        let permissions: Vec<_> = actions.iter().map(|action| PatternItem::Name(format!("object:{action}").into())).collect();
+        let permissions: Vec<_> =
+            actions.iter().map(|action| PatternItem::Name(format!("object:{action}").into())).collect();
         draft.document.bindings.push(BindingItem {
             principal: principal.into(),
             permissions: permissions.into(),
@@ -145,17 +152,25 @@ impl Policy {
             };
             let given = (1..cells.len()).rfind(|index| !cells.get(*index).is_empty()).unwrap_or(0);
             if given != width {
-                return Err(origin.invalid(line, format!("the model gives `{kind}` {width} fields, and this has {given}")));
+                return Err(
+                    origin.invalid(line, format!("the model gives `{kind}` {width} fields, and this has {given}"))
+                );
             }
-            let names = cells.iter().skip(1).take(width).map(|name| exact(origin, line, name)).collect::<Result<Vec<_>>>()?;
-            let taken = if kind == "p" { policy.take_rule(model, line, &names) } else { policy.take_link(model, line, kind, &names) };
+            let names =
+                cells.iter().skip(1).take(width).map(|name| exact(origin, line, name)).collect::<Result<Vec<_>>>()?;
+            let taken = if kind == "p" {
+                policy.take_rule(model, line, &names)
+            } else {
+                policy.take_link(model, line, kind, &names)
+            };
             taken.map_err(|message| origin.invalid(line, message))?;
         }
         Ok(policy)
     }
 
     fn take_rule(&mut self, model: &Model, line: u32, names: &[Text]) -> Result<(), String> {
-        let field = |wanted: &str| model.fields.iter().zip(names).find(|(it, _)| *it == wanted).map(|(_, name)| name.clone());
+        let field =
+            |wanted: &str| model.fields.iter().zip(names).find(|(it, _)| *it == wanted).map(|(_, name)| name.clone());
         let effect = match field("eft").as_deref() {
             None | Some("allow") => Effect::Allow,
             Some("deny") => Effect::Deny,
@@ -182,7 +197,9 @@ impl Policy {
 
 fn refuse_stars<'a>(mut names: impl Iterator<Item = &'a Text>) -> Result<(), String> {
     match names.find(|name| name.contains('*')) {
-        Some(name) => Err(format!("whether `{name}` is a name or a pattern is not in the model: spell out what it covers")),
+        Some(name) => {
+            Err(format!("whether `{name}` is a name or a pattern is not in the model: spell out what it covers"))
+        }
         None => Ok(()),
     }
 }
@@ -207,14 +224,17 @@ impl Links {
         for _ in 0..LINKS_FOLLOWED {
             let deeper = deep.keys().filter_map(|role| {
                 let mut members = self.0.get(*role)?.iter();
-                let (_, line) = members.find(|(member, _)| deep.contains_key(&(role.0.clone(), Text::clone(member))))?;
+                let (_, line) =
+                    members.find(|(member, _)| deep.contains_key(&(role.0.clone(), Text::clone(member))))?;
                 Some((*role, *line))
             });
             deep = deeper.collect();
         }
         match deep.values().min() {
             Some(line) => {
-                let message = format!("this link closes a circle, or a chain of more than the {LINKS_FOLLOWED} that Casbin follows");
+                let message = format!(
+                    "this link closes a circle, or a chain of more than the {LINKS_FOLLOWED} that Casbin follows"
+                );
                 Err(origin.invalid(*line, message))
             }
             None => Ok(()),

@@ -42,16 +42,19 @@ impl Model {
 
         let asked = sorted(request.value.split(','));
         if asked != ["act", "obj", "sub"] && asked != ["act", "dom", "obj", "sub"] {
-            return Err(origin.invalid(request.line, "only requests of sub, obj, act and perhaps dom can be carried over"));
+            return Err(
+                origin.invalid(request.line, "only requests of sub, obj, act and perhaps dom can be carried over")
+            );
         }
         let fields: Vec<String> = policy.value.split(',').map(String::from).collect();
         if sorted(policy.value.split(',').filter(|field| *field != "eft")) != asked || fields.len() > asked.len() + 1 {
             return Err(origin.invalid(policy.line, "a policy must have the request's fields, and perhaps eft"));
         }
-        
+
         let deny_overrides = sorted(effect.value.split("&&")) == sorted(DENY_OVERRIDE.split("&&"));
         if !deny_overrides && effect.value != ALLOW {
-            let message = "only allow, and allow unless denied, can be carried over: whatever is unknown is refused here";
+            let message =
+                "only allow, and allow unless denied, can be carried over: whatever is unknown is refused here";
             return Err(origin.invalid(effect.line, message));
         }
         let mut relations = BTreeMap::new();
@@ -59,8 +62,12 @@ impl Model {
             let width = match (key.starts_with('g'), value.as_str()) {
                 (true, "_,_") => 2,
                 (true, "_,_,_") => 3,
-                (true, _) => return Err(origin.invalid(line, "what a link's parameters mean is in the application's code")),
-                (false, _) => return Err(origin.invalid(line, format!("a second definition, `{key}`, cannot be carried over"))),
+                (true, _) => {
+                    return Err(origin.invalid(line, "what a link's parameters mean is in the application's code"));
+                }
+                (false, _) => {
+                    return Err(origin.invalid(line, format!("a second definition, `{key}`, cannot be carried over")));
+                }
             };
             relations.insert(key, width);
         }
@@ -77,15 +84,17 @@ impl Model {
     fn take_matcher(&mut self, matcher: &str, asked: &[&str]) -> Result<(), String> {
         let mut compared = None;
         for branch in matcher.split("||") {
-            let quoted = branch.strip_prefix("r.sub==").and_then(|name| {
-                ['"', '\''].iter().find_map(|quote| name.strip_prefix(*quote)?.strip_suffix(*quote))
-            });
+            let quoted = branch
+                .strip_prefix("r.sub==")
+                .and_then(|name| ['"', '\''].iter().find_map(|quote| name.strip_prefix(*quote)?.strip_suffix(*quote)));
             match quoted.filter(|name| !name.contains(['"', '\'', '\\'])) {
                 // Such a subject matches every line of the policy, and so every deny.
                 Some(_) if self.has("eft") => return Err("a superuser beside eft cannot be carried over".into()),
                 Some(name) => self.superusers.push(name.into()),
                 None if compared.is_some() => return Err(format!("`|| {branch}` cannot be carried over")),
-                None => compared = Some(branch.split("&&").map(|term| self.take_term(term)).collect::<Result<Vec<_>, _>>()?),
+                None => {
+                    compared = Some(branch.split("&&").map(|term| self.take_term(term)).collect::<Result<Vec<_>, _>>()?)
+                }
             }
         }
         if sorted(compared.into_iter().flatten()) != asked {
