@@ -72,6 +72,20 @@ impl Code {
         }
     }
 
+    /// The nearest HTTP status.
+    pub const fn http_status(self) -> u16 {
+        match self {
+            Self::Invalid => 400,
+            Self::Unauthorized => 401,
+            Self::Forbidden | Self::RoleRequired | Self::ResourceNotAccessible => 403,
+            Self::Indeterminate | Self::AssignmentFailed => 403,
+            Self::NotFound | Self::RoleNotFound => 404,
+            Self::LastAdmin | Self::Cycle | Self::NotEmpty | Self::InUse | Self::Conflict | Self::Stale => 409,
+            Self::Limit => 413,
+            Self::Unavailable => 503,
+        }
+    }
+
     /// An error with this code.
     pub fn error(self, message: impl Into<String>) -> Error {
         Error { code: self, message: message.into(), path: None, required_role: None, current_roles: Vec::new() }

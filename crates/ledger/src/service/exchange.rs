@@ -29,18 +29,6 @@ pub(super) struct Exchange {
     next: Option<(String, Subscriber)>,
 }
 
-const fn status(code: Code) -> &'static str {
-    match code {
-        Code::Invalid => "400",
-        Code::Unauthorized => "401",
-        Code::NotFound | Code::RoleNotFound => "404",
-        Code::LastAdmin | Code::Cycle | Code::NotEmpty | Code::InUse | Code::Conflict | Code::Stale => "409",
-        Code::Limit => "413",
-        Code::Unavailable => "503",
-        _ => "403",
-    }
-}
-
 fn header<'a>(message: &'a Message, name: &str) -> Option<&'a str> {
     message.headers.as_ref()?.get(name).map(HeaderValue::as_str)
 }
@@ -175,7 +163,7 @@ impl Exchange {
             headers.insert(header::CONTENT_TYPE, self.format.content_type());
             if let Some(code) = refusal {
                 headers.insert(header::ERROR, code.as_str());
-                headers.insert(header::ERROR_STATUS, status(code));
+                headers.insert(header::ERROR_STATUS, code.http_status().to_string());
             }
             nats.publish_with_headers(self.reply, headers, body).await
         };

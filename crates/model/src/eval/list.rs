@@ -28,6 +28,17 @@ pub enum Listing {
     Filter { subject: Text, permission: Text, resources: Vec<Text> },
 }
 
+impl Listing {
+    /// The subject and the resource that it asks about, where it names one.
+    pub fn parties(&self) -> (Option<&Text>, Option<&Text>) {
+        match self {
+            Self::Subjects { resource, .. } => (None, resource.as_ref()),
+            Self::Permissions { subject, resource } => (Some(subject), resource.as_ref()),
+            Self::Resources { subject, .. } | Self::Filter { subject, .. } => (Some(subject), None),
+        }
+    }
+}
+
 /// A question whose answer is a list.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]

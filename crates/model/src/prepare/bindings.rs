@@ -5,7 +5,7 @@ use hashbrown::{HashMap, HashSet};
 use super::draft::{Draft, needed};
 use crate::document::{BindingItem, EntityItem, Field};
 use crate::record::{Binding, Kind, Rel};
-use crate::{Code, Result, Text, Uid};
+use crate::{Code, Result, Text, Time, Uid, View};
 
 /// Bindings by principal and scope, read from the state one principal at a time.
 #[derive(Default)]
@@ -31,6 +31,16 @@ fn same(one: &Binding, other: &Binding) -> bool {
         && (&one.when, one.valid_from, one.valid_until, &one.reason)
             == (&other.when, other.valid_from, other.valid_until, &other.reason)
         && same_patterns(one, other)
+}
+
+impl View<'_> {
+    /// The binding that an item with no `id` is matched with, if there is one.
+    pub fn binding_like(self, item: &BindingItem) -> Option<Uid> {
+        // Reading an item makes no record, so neither the author, the clock nor a random number is used.
+        let wanted = Draft::new(self, Uid::LEDGER, Time::MIN, &mut || 0).binding(item, None).ok()?;
+        let mut stored = self.referring::<Binding>(Rel::Holder, wanted.principal);
+        stored.find(|(_, binding)| same(&wanted, binding)).map(|(uid, _)| uid)
+    }
 }
 
 impl Lookalikes {

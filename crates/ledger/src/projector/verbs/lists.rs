@@ -54,11 +54,7 @@ pub(super) async fn why(call: Call, query: Query) -> Result<Explanation> {
 
 async fn list(call: Call, query: ListQuery, min_seq: Option<Seq>, consistency: Consistency) -> Result<Page> {
     let state = call.org.read_at(query.seq, min_seq, consistency).await?;
-    let (subject, resource) = match &query.of {
-        Listing::Subjects { resource, .. } => (None, resource.as_ref()),
-        Listing::Permissions { subject, resource } => (Some(subject), resource.as_ref()),
-        Listing::Resources { subject, .. } | Listing::Filter { subject, .. } => (Some(subject), None),
-    };
+    let (subject, resource) = query.of.parties();
     call.or_reader(state.latest(), call.may_ask(state.latest(), subject, query.on_behalf_of.as_ref(), resource))?;
     blocking(|| state.list(&query, call.now))
 }
