@@ -4,14 +4,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
-use grantlog_client::wire::{Plan, Prepare, Prepared, Receipt};
+use grantlog_client::wire::{Plan, Planned, Prepare, Prepared, Receipt};
 use grantlog_entry::{Chain, SignedEntry, SignedRequest};
 use grantlog_model::{Code, Error, Event, Result, State, limits};
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Instant, sleep_until};
 
 use super::judge::{Authority, Judge, Submission, Verdict};
-use super::plan::Planned;
 use crate::blocking;
 use crate::log::Page;
 use crate::replica::{Context, Receipts, Replica};
