@@ -7,6 +7,8 @@ mod diff;
 mod grants;
 mod reads;
 mod standing;
+#[cfg(test)]
+mod tests;
 mod timeline;
 
 use schemars::JsonSchema;
