@@ -14,6 +14,7 @@ mod preset;
 mod shorthands;
 mod show;
 mod test;
+mod token;
 mod why;
 
 use grantlog_model::Result;
@@ -68,6 +69,7 @@ commands! {
 
     // Keys, tokens and tools
     Key(key::Key),
+    Token(token::Token),
 
     // Operations
     Init(init::Init),
