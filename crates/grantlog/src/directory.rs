@@ -58,6 +58,9 @@ pub struct ServiceFile {
     /// The ledger's public key.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub ledger_key: Option<Bytes32>,
+    /// Every key that the ledger has had, oldest first: an organization's log begins under the key of its day.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub ledger_keys: Vec<Bytes32>,
     /// The public keys that may found an organization.
     #[serde(default)]
     pub operator_keys: Vec<Bytes32>,

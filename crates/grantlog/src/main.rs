@@ -10,6 +10,7 @@ mod files;
 mod nats;
 mod output;
 mod question;
+mod services;
 
 use std::process::ExitCode;
 

@@ -3,6 +3,7 @@
 mod apply;
 mod check;
 mod completions;
+mod dev;
 mod doctor;
 mod import;
 mod init;
@@ -11,6 +12,7 @@ mod list;
 mod log;
 mod org;
 mod preset;
+mod serve;
 mod shorthands;
 mod show;
 mod test;
@@ -42,6 +44,8 @@ macro_rules! commands {
 // In the order of `--help`, which takes each command's summary from its arguments' doc comment.
 commands! {
     // Running it
+    Dev(dev::Dev),
+    Serve(serve::Serve),
     Org(org::Org),
 
     // Changes

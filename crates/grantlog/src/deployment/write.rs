@@ -55,6 +55,7 @@ impl Deployment {
         let service = ServiceFile {
             nats: self.nats(User::Sequencer),
             ledger_key: Some(client.ledger_key),
+            ledger_keys: ledger.publics(),
             operator_keys: vec![public(OPERATOR_KEY)?],
             replicas: Some(self.servers.len()),
         };
