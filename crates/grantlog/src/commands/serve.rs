@@ -4,6 +4,7 @@ use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use grantlog_gateway::Tls;
 use grantlog_ledger::{Config, Keyring, Sequencer};
 use grantlog_model::{Bytes32, Code, Result};
 use prometheus_client::registry::Registry;
@@ -14,7 +15,7 @@ use crate::Exit;
 use crate::context::Context;
 use crate::directory::{GATEWAY_KEY, LEDGER_KEY, MASTER_KEY, SERVICE_FILE, ServiceFile, VIEWS, read_key};
 use crate::nats::NatsSettings;
-use crate::services::gateway::{Door, GatewayFlags, Tls};
+use crate::services::gateway::{Door, GatewayFlags};
 use crate::services::projector::ProjectorFlags;
 use crate::services::{self, LogFlags, LogFormat, probes};
 

@@ -4,6 +4,8 @@ use std::num::NonZeroU32;
 
 use axum::Router;
 use grantlog_client::SecretKey;
+
+use grantlog_gateway::{Gateway, Rates, Tls};
 use grantlog_ledger::Projector;
 use grantlog_model::{Consistency, Result};
 use prometheus_client::registry::Registry;
@@ -49,17 +51,18 @@ impl GatewayFlags {
         mut registry: Registry,
         stop: CancellationToken,
     ) -> Result<JoinHandle<()>> {
+        let defaults = grantlog_gateway::Config::default();
+        let config = grantlog_gateway::Config {
+            public_url: self.public_url,
+            rates: Rates {
+                checks: self.check_rate.unwrap_or(defaults.rates.checks),
+                calls: self.call_rate.unwrap_or(defaults.rates.calls),
+            },
+            consistency: self.consistency.unwrap_or(defaults.consistency),
+            loopback_issuers: self.loopback_issuers,
+        };
         projector.register(&mut registry);
-        let _ = (nats, Router::<()>::new());
-        super::probes::spawn(door.listener, registry, move || projector.is_ready());
-        Ok(tokio::spawn(stop.cancelled_owned()))
-    }
-}
-
-pub struct Tls;
-
-impl Tls {
-    pub fn load(_: &std::path::Path, _: &std::path::Path) -> Result<Self> {
-        Err(grantlog_model::Code::Unavailable.error("this build has no gateway"))
+        let gateway = Gateway::new(projector, nats, door.delegate, config, registry)?;
+        Ok(tokio::spawn(async move { gateway.serve(door.listener, Router::new(), door.tls, stop).await }))
     }
 }
