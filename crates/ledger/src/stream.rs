@@ -41,6 +41,9 @@ pub(crate) struct Contents {
     /// Those that were asked for, each with its number of messages.
     #[serde(default)]
     pub subjects: BTreeMap<String, u64>,
+    /// It takes no more writes.
+    #[serde(skip)]
+    pub sealed: bool,
 }
 
 #[derive(Deserialize)]
@@ -180,8 +183,14 @@ impl Stream {
     /// What the stream holds, by its leader's word, with the `subjects` that match a filter. `None`: no such stream.
     pub async fn contents(&self, subjects: Option<&str>) -> Result<Option<Contents>> {
         #[derive(Deserialize)]
+        struct Settings {
+            #[serde(default)]
+            sealed: bool,
+        }
+        #[derive(Deserialize)]
         struct Info {
             state: Contents,
+            config: Settings,
             cluster: Option<Cluster>,
         }
         let request = json!({"deleted_details": true, "subjects_filter": subjects.unwrap_or_default()});
@@ -189,7 +198,7 @@ impl Stream {
             Some(Info { cluster: Some(cluster), .. }) if !cluster.holds_lease() => {
                 Err(unreachable(format!("{} has no leader that a quorum follows", self.name)))
             }
-            info => Ok(info.map(|info| info.state)),
+            info => Ok(info.map(|info| Contents { sealed: info.config.sealed, ..info.state })),
         }
     }
 

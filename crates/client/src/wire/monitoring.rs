@@ -165,6 +165,16 @@ pub enum AlertKind {
 }
 
 impl AlertKind {
+    /// Every kind.
+    pub const ALL: [Self; 6] = [
+        Self::BreakGlass,
+        Self::NewAdministrator,
+        Self::DenialBurst,
+        Self::ReviewOverdue,
+        Self::VerificationFailed,
+        Self::KeyRecovered,
+    ];
+
     /// As it is spelt on the wire.
     pub const fn as_str(self) -> &'static str {
         match self {

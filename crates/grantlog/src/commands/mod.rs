@@ -1,5 +1,6 @@
 //! The subcommands. Each is a `clap::Args` with `async fn run(self, &Context) -> Result<Exit>`.
 
+mod alerts;
 mod apply;
 mod check;
 mod completions;
@@ -63,6 +64,7 @@ commands! {
     Log(log::Log),
 
     // Governance and audit
+    Alerts(alerts::Alerts),
 
     // Proof and privacy
 

@@ -26,6 +26,8 @@ pub struct Head {
     pub position: u64,
     /// The first message that it once held and holds no more.
     pub lost: Option<u64>,
+    /// It takes no more entries, so the log may go on in a successor.
+    pub sealed: bool,
 }
 
 /// Some entries, as they are stored. Nothing in it is verified.
@@ -105,6 +107,7 @@ impl Log {
     pub async fn head(&self) -> Result<Option<Head>> {
         Ok(self.stream.contents(None).await?.map(|contents| Head {
             position: contents.last_seq,
+            sealed: contents.sealed,
             lost: if contents.first_seq > 1 { Some(1) } else { contents.deleted.into_iter().min() },
         }))
     }

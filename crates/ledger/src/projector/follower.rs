@@ -65,9 +65,11 @@ impl Follower {
             tokio::time::timeout_at(due, self.org.requests.wake.notified()).await.ok();
             let announced = self.org.requests.announced.lock().take();
             let advanced = match announced {
-                Some((generation, position)) => {
-                    generation == self.replica.log().generation() && self.replica.advance(position).await
+                Some((generation, _)) if generation != self.replica.log().generation() => {
+                    self.replica.unanchor();
+                    false
                 }
+                Some((_, position)) => self.replica.advance(position).await,
                 None => true,
             };
             let ticket = self.org.requests.tickets.load(Ordering::SeqCst);

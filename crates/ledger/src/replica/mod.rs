@@ -5,7 +5,7 @@ mod receipts;
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use grantlog_entry::{Chain, Change, Fault, SignedEntry};
@@ -21,8 +21,11 @@ use crate::{Config, blocking, blocking_if_large};
 
 /// An entry ends with its signature, which is enough to recognize it by.
 const ENDING_BYTES: usize = 64;
-/// The parts of a large entry may come into sight one by one.
+/// What seems to be missing may be on its way: a stream whose server is starting, or the parts of a large entry.
 const SECOND_LOOK: Duration = Duration::from_millis(500);
+
+/// How long a service that is starting waits for a cluster to elect its leader.
+const JETSTREAM_START: Duration = Duration::from_secs(30);
 
 /// What all the replicas of one service share.
 pub(crate) struct Context {
@@ -52,7 +55,14 @@ impl Context {
 
     /// The organizations that have a log or a view.
     pub async fn orgs(&self) -> Result<Vec<String>> {
-        let mut orgs = Log::orgs(&self.config.nats).await?;
+        let deadline = Instant::now() + JETSTREAM_START;
+        let mut orgs = loop {
+            match Log::orgs(&self.config.nats).await {
+                Err(_) if Instant::now() < deadline && !self.config.shutdown.is_cancelled() => {}
+                orgs => break orgs?,
+            }
+            tokio::time::sleep(SECOND_LOOK).await;
+        };
         orgs.extend(blocking(|| self.views.orgs()));
         orgs.sort_unstable();
         orgs.dedup();
@@ -187,6 +197,11 @@ impl Replica {
         self.context.config.nats.statistics().connects.load(Ordering::Relaxed)
     }
 
+    /// Has the next sync look for a successor to the stream.
+    pub fn unanchor(&mut self) {
+        self.anchored = None;
+    }
+
     /// Whether the last sync went well, over the connection that is still in use.
     pub fn is_anchored(&self) -> bool {
         self.anchored == Some(self.connections())
@@ -195,7 +210,12 @@ impl Replica {
     /// Folds everything that was acknowledged before this call. With no log, the replica stays empty.
     pub async fn sync(&mut self) -> Result<(), Trouble> {
         let connections = self.connections();
-        let outcome = self.reach_head().await;
+        let mut outcome = self.reach_head().await;
+        if matches!(outcome, Err(Trouble::Broken(_))) && self.bad_entry.is_none() && self.folded.index.read().sound {
+            (self.folded.index.write().sound, self.anchored) = (false, None);
+            tokio::time::sleep(SECOND_LOOK).await;
+            outcome = self.reach_head().await;
+        }
         self.anchored = outcome.as_ref().ok().filter(|()| self.chain.seq() > 0).map(|()| connections);
         match &outcome {
             Ok(()) => self.folded.index.write().sound = true,
@@ -224,8 +244,8 @@ impl Replica {
     }
 
     async fn reach_head(&mut self) -> Result<(), Trouble> {
-        let anchored = self.is_anchored();
-        if !anchored {
+        let usual = if self.is_anchored() { self.log().head().await?.filter(|head| !head.sealed) } else { None };
+        if usual.is_none() {
             let found = Log::find(&self.context.config.nats, &self.org).await?.map(|log| log.generation());
             if !self.loaded {
                 self.load(found).await?;
@@ -238,7 +258,7 @@ impl Replica {
             return Err(Trouble::Broken(fault.clone()));
         }
         let (log, position) = (self.log(), self.position());
-        let Some(head) = log.head().await? else {
+        let Some(head) = (if usual.is_some() { usual } else { log.head().await? }) else {
             let gone = "is gone: it was deleted, or NATS runs under the wrong encryption key";
             return if position == 0 { Ok(()) } else { Err(self.disowned(0, gone)) };
         };
@@ -248,7 +268,7 @@ impl Replica {
         if head.position < position {
             return Err(self.disowned(head.position + 1, "ends before it: NATS was rolled back"));
         }
-        if !anchored && position > 0 && !log.has_ending(position, &self.ending).await? {
+        if usual.is_none() && position > 0 && !log.has_ending(position, &self.ending).await? {
             return Err(self.disowned(position, "holds another entry in its place"));
         }
         self.follow(head.position).await?;

@@ -46,11 +46,16 @@ async fn every_decision_is_read_back_from_every_projector_and_none_is_on_disk_in
         assert!(!rig.on_disk(secret), "{secret}");
     }
 
+    let filter = json!({"subject": "user:ada", "permission": "doc:read", "resources": ["doc:a"]});
+    rig.root.call::<_, serde_json::Value>("filter", &filter).await.unwrap();
+    let (all, _) = read(&rig, Default::default()).await;
+    assert_eq!(all.last().unwrap().query, Query::new("user:ada", "doc:read").on("doc:a"));
+
     // A projector that stops in good order stores the last of its decisions, and leaves no gap.
     rig.projector().org("acme").await.unwrap().check(&ada).await.unwrap();
     rig.stop_projector().await;
     let (all, gaps) = read(&rig, Default::default()).await;
-    assert_eq!((all.len(), gaps), (5, vec![]));
+    assert_eq!((all.len(), gaps), (6, vec![]));
 }
 
 #[tokio::test(flavor = "multi_thread")]

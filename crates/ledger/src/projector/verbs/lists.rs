@@ -56,7 +56,19 @@ async fn list(call: Call, query: ListQuery, min_seq: Option<Seq>, consistency: C
     let state = call.org.read_at(query.seq, min_seq, consistency).await?;
     let (subject, resource) = query.of.parties();
     call.or_reader(state.latest(), call.may_ask(state.latest(), subject, query.on_behalf_of.as_ref(), resource))?;
-    blocking(|| state.list(&query, call.now))
+    blocking(|| {
+        let page = state.list(&query, call.now)?;
+        // What a filter lets through is used, and the reports on use must know of it.
+        if let ListQuery { of: Listing::Filter { subject, permission, .. }, at: None, seq: None, .. } = &query {
+            let ListQuery { context, properties, on_behalf_of, .. } = query.clone();
+            let mut used = Query { context, properties, on_behalf_of, ..Query::new(subject, permission) };
+            for resource in &page.items {
+                used.resource = Some(resource.clone());
+                call.org.decide(&state, &used)?;
+            }
+        }
+        Ok(page)
+    })
 }
 
 macro_rules! listing {

@@ -187,7 +187,15 @@ fn describe_event(before: View, after: View, event: &Event) -> Result<LogEvent> 
         }
     }
     name_fields(view, &mut fields);
-    Ok(LogEvent { op: op.into(), kind: Some(kind), id: Some(view.id(uid)), fields })
+    Ok(LogEvent { op: op.into(), kind: Some(kind), id: Some(short_label(view, uid)), fields })
+}
+
+/// A label without the `role:` or `group:` that its place makes needless.
+fn short_label(view: View, uid: Uid) -> Text {
+    match view.last_record(uid) {
+        Some((_, Record::Role(_) | Record::Group(_))) => view.id(uid),
+        _ => view.label(uid),
+    }
 }
 
 fn name_fields(view: View, fields: &mut Map<String, Value>) {
@@ -203,8 +211,8 @@ fn name(view: View, key: &str, value: &mut Value) {
         Value::String(text) => {
             if let Some(uid) = text.parse().ok().filter(|uid| *uid == Uid::EVERYONE || view.last_record(*uid).is_some())
             {
-                let holds = ["principal", "member", "members", "eligible"].contains(&key);
-                *text = if holds { view.holder_label(uid) } else { view.id(uid) }.to_string();
+                let holds = ["principal", "group", "member", "members", "eligible"].contains(&key);
+                *text = if holds { view.holder_label(uid) } else { short_label(view, uid) }.to_string();
             }
         }
         Value::Null | Value::Bool(_) | Value::Number(_) => {}
