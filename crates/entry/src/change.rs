@@ -5,7 +5,7 @@ use grantlog_model::{Bytes32, Code, Event, Result, Seq, Text, Time, Uid, limits}
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::format::{decode_versioned, encode};
+use crate::format::{FORMAT, decode_versioned, encode};
 use crate::{Purpose, SecretKey, Signature};
 
 /// A change, as its author signs it: a MessagePack map.
@@ -50,6 +50,31 @@ pub struct Delegation {
 }
 
 impl Change {
+    /// A change that the ledger makes in its own name, to be signed with its `key` of the day.
+    pub fn by_ledger(
+        org: &str,
+        key: Bytes32,
+        issued: Time,
+        base: Seq,
+        reason: Option<Text>,
+        events: Vec<Event>,
+    ) -> Self {
+        let (id, author) = (Bytes32(rand::random()), Uid::LEDGER);
+        Self {
+            v: FORMAT,
+            org: org.into(),
+            id,
+            issued,
+            author,
+            key,
+            delegate: None,
+            base,
+            expect_seq: None,
+            reason,
+            events,
+        }
+    }
+
     /// The bytes to sign.
     pub fn encode(&self) -> Result<Vec<u8>> {
         let bytes = encode(self)?;

@@ -82,7 +82,8 @@ impl SignedEntry {
     }
 
     /// Whether the key that it names signed it.
-    pub(crate) fn is_signed(&self) -> bool {
+    #[must_use]
+    pub fn is_signed(&self) -> bool {
         let signed = self.bytes.strip_suffix(&self.signature.0);
         signed.is_some_and(|signed| self.signature.holds(self.key, Purpose::Entry, &[signed]))
     }

@@ -12,6 +12,7 @@ use crate::{Chain, Change, Checkpoint, Fault, Linked, SignedEntry, Tree};
 ///
 /// Any key that the ledger has had will do as the trusted one: an earlier key vouches for later ones by its
 /// rotation, and a later key for all earlier entries through their hashes.
+#[derive(Clone)]
 pub struct Verifier {
     chain: Chain,
     trusted: Vec<Bytes32>,
@@ -82,7 +83,7 @@ impl Verifier {
         let Some(at) = self.chain.at() else { return Err(self.chain.fault("it is missing: the log is empty")) };
         let key = self.chain.key();
         let sealed = own.is_some_and(|own| own.size() == self.chain.seq() && own.is_signed_by(key));
-        if !self.anchored && !(sealed && self.trusted.contains(&key)) {
+        if !(self.anchored || sealed && self.trusted.contains(&key)) {
             return Err(self.untrusted());
         }
         let (org, entries, head) = (self.chain.org().into(), self.chain.seq(), self.chain.hash());
@@ -113,6 +114,11 @@ impl Verifier {
 }
 
 impl Verified {
+    /// The root of the tree over all its entries.
+    pub fn root(&self) -> Bytes32 {
+        self.tree.root(self.entries).unwrap_or_default()
+    }
+
     /// Whether the log holds all that a checkpoint was signed for.
     pub fn check(&self, checkpoint: &Checkpoint) -> Result<(), Fault> {
         let (size, at) = (checkpoint.size(), checkpoint.at());
@@ -139,7 +145,7 @@ impl Verified {
 }
 
 /// The keys that may sign changes, as the entries so far have registered and revoked them.
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Authors {
     /// Each key's record: its principal, or none for a delegate's, and its public half.
     records: HashMap<Uid, (Option<Uid>, Bytes32)>,

@@ -11,6 +11,7 @@ mod nats;
 mod output;
 mod question;
 mod services;
+mod sink;
 
 use std::process::ExitCode;
 

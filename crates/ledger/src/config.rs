@@ -48,6 +48,8 @@ pub struct Config {
     pub views: PathBuf,
     /// The pinned keys, oldest first. An organization's first entry must be signed by one of them.
     pub ledger_keys: Vec<Bytes32>,
+    /// Where one process runs every service: the keys of this file are pinned in their place, as it has them now.
+    pub ledger_file: Option<Keyring>,
     /// Wraps the vault's keys.
     pub master: Keyring,
     /// How many copies NATS keeps of a stream that the service creates.
@@ -65,6 +67,7 @@ impl Config {
             nats,
             views,
             ledger_keys,
+            ledger_file: None,
             master,
             replicas: 1,
             clock: Clock::default(),

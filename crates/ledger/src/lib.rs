@@ -2,10 +2,12 @@
 
 mod alerts;
 mod config;
+mod custody;
 mod decisions;
 mod keyring;
 pub mod log;
 mod metrics;
+mod notary;
 mod projector;
 mod replica;
 mod sequencer;
@@ -16,6 +18,7 @@ pub mod vault;
 
 pub use alerts::Webhook;
 pub use config::{Clock, Config};
+pub use custody::{Backup, Custodian, Mended};
 pub use keyring::Keyring;
 pub use projector::{Call, Org, Projector, ProjectorOptions, Snapshot, Verbs};
 pub use sequencer::Sequencer;

@@ -180,6 +180,27 @@ impl Stream {
         Ok(())
     }
 
+    /// How many copies NATS keeps.
+    pub async fn replicas(&self) -> Result<usize> {
+        let info = self.api::<Value>("INFO", &json!({}), &[]).await?.unwrap_or_default();
+        Ok(info["config"]["num_replicas"].as_u64().map_or(1, |replicas| replicas as usize))
+    }
+
+    /// Changes these settings, and leaves the others.
+    pub async fn update(&self, settings: Value) -> Result<()> {
+        let mut info = self.api::<Value>("INFO", &json!({}), &[]).await?.unwrap_or_default();
+        if let (Some(config), Value::Object(settings)) = (info["config"].as_object_mut(), settings) {
+            config.extend(settings);
+        }
+        self.api::<Value>("UPDATE", &info["config"], &[]).await.map(drop)
+    }
+
+    /// Deletes the stream if it is there, with all its files on every server.
+    pub async fn delete(&self) -> Result<()> {
+        let subject = format!("$JS.API.STREAM.DELETE.{}", self.name);
+        ask::<Value>(&self.nats, subject, Request::new(), TIMEOUT * 4, &[NO_STREAM]).await.map(drop)
+    }
+
     /// What the stream holds, by its leader's word, with the `subjects` that match a filter. `None`: no such stream.
     pub async fn contents(&self, subjects: Option<&str>) -> Result<Option<Contents>> {
         #[derive(Deserialize)]

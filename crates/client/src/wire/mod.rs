@@ -3,6 +3,7 @@
 mod changes;
 mod format;
 mod monitoring;
+mod proof;
 mod reads;
 
 use grantlog_model::{Answer, Error, Query, Result};
@@ -12,6 +13,7 @@ use serde::{Deserialize, Serialize};
 pub use self::changes::*;
 pub use self::format::{Blob, Format};
 pub use self::monitoring::*;
+pub use self::proof::*;
 pub use self::reads::*;
 
 /// What stands in a subject where the organization would, for a request about the whole installation.

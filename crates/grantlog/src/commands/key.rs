@@ -6,6 +6,7 @@ use grantlog_client::{ChangeOptions, Client, Intent, Receipt, SecretKey};
 use grantlog_model::{Bytes32, Code, Result, Text};
 use serde_json::json;
 
+use super::custody::keys::{Recover, Rotate};
 use crate::change::{ChangeFlags, print_receipt};
 use crate::context::Context;
 use crate::{Exit, directory, files};
@@ -56,6 +57,10 @@ enum Action {
         #[command(flatten)]
         flags: ChangeFlags,
     },
+    /// Replace an administrator's lost keys on the strength of the ledger's own; it raises an alert
+    Recover(Recover),
+    /// Replace the ledger's key or the master key, in every organization
+    Rotate(Rotate),
 }
 
 impl Key {
@@ -64,15 +69,11 @@ impl Key {
         match self.action {
             Action::New { principal, replace, reason } => {
                 let options = ChangeOptions { reason, ..ChangeOptions::default() };
-                let (public, receipt) =
-                    issue(&context.client().await?, &context.dir, &principal, replace, options).await?;
-                let file = directory::key_path(&context.dir, public).display().to_string();
-                out.either(&json!({"seq": receipt.seq, "at": receipt.at, "public": public, "file": file}), || {
-                    print_receipt(out, &receipt, &format!("{principal} has a new key: "))?;
-                    out.line(format!("Its private half is in {file}"))
-                })?;
-                Ok(Exit::Success)
+                let issued = issue(&context.client().await?, &context.dir, &principal, replace, options).await?;
+                print_issued(context, &principal, issued)
             }
+            Action::Recover(recover) => recover.run(context).await,
+            Action::Rotate(rotate) => rotate.run(context).await,
             Action::Add { principal, public, replace, flags } => {
                 flags.submit(context, Intent::AddKey { principal, public, replace }).await
             }
@@ -105,4 +106,14 @@ pub async fn issue(
         files::remove(&file)?;
     }
     Ok((public, outcome?))
+}
+
+/// Prints what [`issue`] gave.
+pub fn print_issued(context: &Context, principal: &str, (public, receipt): (Bytes32, Receipt)) -> Result<Exit> {
+    let (out, file) = (&context.out, directory::key_path(&context.dir, public).display().to_string());
+    out.either(&json!({"seq": receipt.seq, "at": receipt.at, "public": public, "file": file}), || {
+        print_receipt(out, &receipt, &format!("{principal} has a new key: "))?;
+        out.line(format!("Its private half is in {file}"))
+    })?;
+    Ok(Exit::Success)
 }

@@ -4,8 +4,10 @@ mod alerts;
 mod apply;
 mod check;
 mod completions;
+mod custody;
 mod dev;
 mod doctor;
+mod erase;
 mod import;
 mod init;
 mod key;
@@ -13,6 +15,7 @@ mod list;
 mod log;
 mod org;
 mod preset;
+pub mod proof;
 mod serve;
 mod shorthands;
 mod show;
@@ -67,6 +70,11 @@ commands! {
     Alerts(alerts::Alerts),
 
     // Proof and privacy
+    Export(proof::export::Export),
+    Checkpoint(proof::checkpoint::Checkpoint),
+    Prove(proof::prove::Prove),
+    Verify(proof::verify::Verify),
+    Erase(erase::Erase),
 
     // Policy files
     Test(test::Test),
@@ -78,6 +86,9 @@ commands! {
     Token(token::Token),
 
     // Operations
+    Backup(custody::backup::Backup),
+    Restore(custody::backup::Restore),
+    Recover(custody::recover::Recover),
     Init(init::Init),
     Doctor(doctor::Doctor),
     Completions(completions::Completions),

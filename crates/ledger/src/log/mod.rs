@@ -2,6 +2,7 @@
 //!
 //! A *position* is the stream's count of messages, and is not the ledger's `seq`: see [`frames`].
 
+mod draft;
 mod frames;
 
 use async_nats::HeaderValue;
@@ -96,11 +97,13 @@ impl Log {
     /// Creates its stream. Never do this because a stream seems to be missing: under a wrong encryption key NATS
     /// hides the stream, and creating it again erases it.
     pub async fn create(&self, replicas: usize) -> Result<()> {
+        self.stream.create(self.settings(), replicas).await
+    }
+
+    fn settings(&self) -> serde_json::Value {
         let announced = format!("{ANNOUNCED}.{}.{}", self.org, self.generation);
         let republish = json!({"src": self.subject(), "dest": announced, "headers_only": true});
-        let settings =
-            json!({"subjects": [self.subject()], "discard": "new", "allow_atomic": true, "republish": republish});
-        self.stream.create(settings, replicas).await
+        json!({"subjects": [self.subject()], "discard": "new", "allow_atomic": true, "republish": republish})
     }
 
     /// Where it ends, or `None` if it has no stream.
@@ -146,6 +149,10 @@ impl Log {
     /// After an error they may have been stored or not. Only one append may be in flight: a second, sent before the
     /// first is acknowledged, can follow another writer's entry and fork the chain.
     pub async fn append(&self, after: u64, entries: &[Bytes]) -> Result<Option<Page>> {
+        self.append_on(&self.subject(), after, entries).await
+    }
+
+    async fn append_on(&self, subject: &str, after: u64, entries: &[Bytes]) -> Result<Option<Page>> {
         let (mut messages, entries) = frames::cut(after, entries, wire::part_bytes(self.stream.nats.max_payload()));
         let count = messages.len();
         if count > BATCH_MESSAGES {
@@ -167,11 +174,10 @@ impl Log {
         if count > 1 {
             headers.insert("Nats-Batch-Commit", "1");
         }
-        let subject = self.subject();
         for (headers, payload) in messages {
-            self.stream.stage(&subject, headers, payload).await?;
+            self.stream.stage(subject, headers, payload).await?;
         }
-        match self.stream.publish(&subject, headers, payload, count as u32).await? {
+        match self.stream.publish(subject, headers, payload, count as u32).await? {
             Some(end) if end != after + count as u64 => {
                 Err(Code::Unavailable.error(format!("{} stored the entries at another place than asked", self.name())))
             }

@@ -17,7 +17,7 @@ pub(crate) use self::receipts::Receipts;
 use crate::log::{Log, Page};
 use crate::metrics::Metrics;
 use crate::vault::{self, Vault};
-use crate::{Config, blocking, blocking_if_large};
+use crate::{Config, Keyring, blocking, blocking_if_large};
 
 /// An entry ends with its signature, which is enough to recognize it by.
 const ENDING_BYTES: usize = 64;
@@ -49,8 +49,9 @@ impl Context {
         Ok(Arc::new(Self { config, views, metrics: Arc::new(Metrics::new(service)) }))
     }
 
-    pub fn jetstream(&self) -> async_nats::jetstream::Context {
-        async_nats::jetstream::new(self.config.nats.clone())
+    /// The keys that a first entry may be signed by, oldest first.
+    fn pinned(&self) -> Vec<Bytes32> {
+        self.config.ledger_file.as_ref().map_or_else(|| self.config.ledger_keys.clone(), Keyring::publics)
     }
 
     /// The organizations that have a log or a view.
@@ -147,7 +148,7 @@ impl Replica {
         let index = Self::empty_index(&context, org, 1).into();
         Self {
             folded: Arc::new(Folded { state: Arc::new(State::new(org).into()), index }),
-            chain: Chain::new(org, &context.config.ledger_keys),
+            chain: Chain::new(org, &context.pinned()),
             org: org.into(),
             context,
             receipts,
@@ -162,7 +163,7 @@ impl Replica {
     }
 
     fn empty_index(context: &Context, org: &str, generation: u32) -> Index {
-        let vault = Arc::new(Vault::new(context.jetstream(), org, context.config.master.clone()));
+        let vault = Arc::new(Vault::new(&context.config.nats, org, context.config.master.clone()));
         Index {
             log: Log::new(&context.config.nats, org, generation),
             marks: Vec::new(),
@@ -176,7 +177,7 @@ impl Replica {
         *self.folded.index.write() = Self::empty_index(&self.context, &self.org, generation);
         let old = std::mem::replace(&mut *self.folded.state.write().await, State::new(&self.org));
         blocking(|| drop(old));
-        self.chain = Chain::new(&self.org, &self.context.config.ledger_keys);
+        self.chain = Chain::new(&self.org, &self.context.pinned());
         self.receipts = self.receipts.as_ref().map(|_| Receipts::default());
         (self.succeeds, self.bad_entry) = (false, None);
     }
@@ -246,6 +247,9 @@ impl Replica {
     async fn reach_head(&mut self) -> Result<(), Trouble> {
         let usual = if self.is_anchored() { self.log().head().await?.filter(|head| !head.sealed) } else { None };
         if usual.is_none() {
+            if self.chain.seq() == 0 {
+                self.chain = Chain::new(&self.org, &self.context.pinned());
+            }
             let found = Log::find(&self.context.config.nats, &self.org).await?.map(|log| log.generation());
             if !self.loaded {
                 self.load(found).await?;

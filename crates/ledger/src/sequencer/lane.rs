@@ -13,6 +13,7 @@ use tokio::time::{Instant, sleep_until};
 use super::judge::{Authority, Judge, Submission, Verdict};
 use crate::blocking;
 use crate::log::Page;
+use crate::notary::{Notarized, Notary, Question};
 use crate::replica::{Context, Receipts, Replica};
 use crate::vault::Vault;
 
@@ -32,6 +33,7 @@ pub(super) enum Job {
     Prepare(SignedRequest, Box<Prepare>, Reply<Prepared>),
     Plan(SignedRequest, Box<Plan>, Reply<Planned>),
     Submit(Box<Submission>, Reply<Receipt>),
+    Notarize(Question, Reply<Notarized>),
 }
 
 impl Job {
@@ -39,6 +41,7 @@ impl Job {
         match self {
             Self::Prepare(.., reply) => drop(reply.send(Err(error))),
             Self::Plan(.., reply) => drop(reply.send(Err(error))),
+            Self::Notarize(_, reply) => drop(reply.send(Err(error))),
             Self::Submit(_, reply) => drop(reply.send(Err(error))),
         }
     }
@@ -49,13 +52,14 @@ pub(super) struct Lane {
     authority: Arc<Authority>,
     jobs: mpsc::Receiver<Job>,
     next_sweep: Instant,
+    notary: Notary,
 }
 
 impl Lane {
     pub fn new(context: Arc<Context>, authority: Arc<Authority>, org: &str) -> (mpsc::Sender<Job>, Self) {
         let (sender, jobs) = mpsc::channel(limits::WAITING_REQUESTS);
         let replica = Replica::new(context, org, Some(Receipts::default()));
-        (sender, Self { replica, authority, jobs, next_sweep: Instant::now() })
+        (sender, Self { replica, authority, jobs, next_sweep: Instant::now(), notary: Notary::default() })
     }
 
     pub async fn run(mut self) {
@@ -87,7 +91,7 @@ impl Lane {
         if synced && let Err(trouble) = self.replica.sync().await {
             return jobs.into_iter().for_each(|job| job.refuse(trouble.clone().into()));
         }
-        let mut submissions = Vec::new();
+        let (mut submissions, mut questions) = (Vec::new(), Vec::new());
         let mut state = self.replica.folded.state.clone().write_owned().await;
         let mut judge = self.judge(&mut state);
         let sort = |job| match job {
@@ -95,6 +99,7 @@ impl Lane {
             Job::Prepare(signer, asked, reply) => drop(reply.send(judge.prepare(signer, *asked))),
             Job::Plan(.., reply) if reply.is_closed() => {}
             Job::Plan(signer, asked, reply) => drop(reply.send(judge.plan(signer, &asked))),
+            Job::Notarize(question, reply) => questions.push((question, reply)),
             Job::Submit(submission, reply) => submissions.push((*submission, reply)),
         };
         if synced {
@@ -103,6 +108,9 @@ impl Lane {
             jobs.into_iter().for_each(sort)
         }
         drop(state);
+        for (question, reply) in questions {
+            reply.send(blocking(|| self.notary.answer(&self.replica, &self.authority.ledger, &question))).ok();
+        }
         while !submissions.is_empty() {
             let mut bytes = 0;
             let fitting = submissions.iter().take_while(|(submission, _)| {
@@ -190,7 +198,7 @@ impl Lane {
     ) -> Result<Option<Page>> {
         let (context, log) = (&self.replica.context, self.replica.log());
         if self.replica.chain.seq() == 0 {
-            Vault::create(context.jetstream(), chain.org(), self.authority.master.clone(), context.config.replicas)
+            Vault::create(&context.config.nats, chain.org(), self.authority.master.clone(), context.config.replicas)
                 .await?;
             log.create(context.config.replicas).await?;
         }

@@ -59,6 +59,7 @@ impl Sequencer {
         listen!(&[], "prepare", prepare);
         listen!(&[], "submit", submit);
         listen!(&[], "plan", plan);
+        listen!(&[], "notary", notarize);
         listen!(&[wire::INSTALLATION.into()], "orgs", orgs);
         service.announce("Judges changes and appends them to the log").await?;
         tokio::spawn(sequencer.clone().wind_down());
@@ -142,6 +143,14 @@ impl Sequencer {
         })?;
         let founding = submission.is_founding() && self.0.authority.require_operator(submission.change.key).is_ok();
         request.format.encode(&self.queue(org, founding, |reply| Job::Submit(Box::new(submission), reply)).await?)
+    }
+
+    async fn notarize(self, request: Request) -> Result<Vec<u8>> {
+        if self.0.authority.master.get(request.signer()?.key).is_err() {
+            return Err(Code::Unauthorized.error("only the ledger's own services may ask the notary"));
+        }
+        let question = request.decode()?;
+        request.format.encode(&self.queue(&request.org, false, |reply| Job::Notarize(question, reply)).await?)
     }
 
     async fn orgs(self, request: Request) -> Result<Vec<u8>> {

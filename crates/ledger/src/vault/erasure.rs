@@ -65,7 +65,7 @@ impl Vault {
     pub async fn rewrap(&self, master: Bytes32) -> Result<()> {
         let mut store = self.store.lock().await;
         store.refresh().await?;
-        if store.master() == Some(master) { store.sweep().await } else { store.rewrite(Some(master), |_| ()).await }
+        if store.master()? == master { store.sweep().await } else { store.rewrite(Some(master), |_| ()).await }
     }
 
     /// The people whose keys were destroyed on purpose.

@@ -4,17 +4,17 @@
 //! under a random key of that person's own. Those keys are in the key store, under the master key. To erase a person
 //! is to destroy their key.
 
+mod backup;
 mod cipher;
 mod erasure;
 mod keys;
 mod profiles;
+mod shelf;
 mod store;
-mod stream;
 mod values;
 
 use std::collections::{BTreeSet, HashSet};
 
-use async_nats::jetstream::Context;
 use grantlog_model::{Bytes32, Code, Result, Seq, State, Time, Uid};
 use tokio::sync::{MappedMutexGuard, Mutex, MutexGuard};
 
@@ -22,13 +22,13 @@ pub use self::erasure::{Due, Survey};
 pub use self::keys::{Keys, Owner};
 use self::keys::{PEOPLE_PER_RECORD, Record};
 pub use self::profiles::{Profiles, seal_parcel, wanted};
+use self::shelf::Shelf;
 use self::store::KeyStore;
-use self::stream::Stream;
 use crate::Keyring;
 
 /// One organization's vault and key store, as one [`State`] needs them.
 pub struct Vault {
-    values: Stream,
+    values: Shelf,
     store: Mutex<KeyStore>,
     reader: Mutex<values::Reader>,
     /// People who were folded without a profile, and whose erasure the log has yet to show.
@@ -37,20 +37,20 @@ pub struct Vault {
 
 impl Vault {
     /// A handle. It touches nothing yet, and never makes a stream that is missing.
-    pub fn new(js: Context, org: &str, masters: Keyring) -> Self {
+    pub fn new(nats: &async_nats::Client, org: &str, masters: Keyring) -> Self {
         Self {
-            values: values::stream(js.clone(), org),
-            store: KeyStore::new(js, org, masters).into(),
+            values: values::shelf(nats, org),
+            store: KeyStore::new(nats, org, masters).into(),
             reader: Mutex::default(),
             unexplained: parking_lot::Mutex::default(),
         }
     }
 
     /// Makes the streams of an organization that is being founded. Doing it twice does no harm.
-    pub async fn create(js: Context, org: &str, masters: Keyring, replicas: usize) -> Result<Self> {
-        let mut vault = Self::new(js, org, masters);
+    pub async fn create(nats: &async_nats::Client, org: &str, masters: Keyring, replicas: usize) -> Result<Self> {
+        let mut vault = Self::new(nats, org, masters);
         vault.values.create(replicas).await?;
-        vault.store.get_mut().create(replicas, &[]).await?;
+        vault.store.get_mut().create(replicas, &Record::Signer(Bytes32(rand::random()))).await?;
         Ok(vault)
     }
 

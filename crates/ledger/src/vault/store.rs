@@ -12,17 +12,14 @@
 
 use std::time::Duration;
 
-use async_nats::jetstream::Context;
-use async_nats::jetstream::response::Response;
 use bytes::Bytes;
-use grantlog_entry::SecretKey;
 use grantlog_model::{Bytes32, Code, Error, Result};
-use serde::Deserialize;
 
 use super::cipher;
 use super::keys::{Keys, Record};
-use super::stream::{Found, Stream};
+use super::shelf::Shelf;
 use crate::Keyring;
+use crate::stream::{self, Stream};
 
 /// How often a write is tried while other services get theirs in first.
 const ATTEMPTS: u64 = 40;
@@ -30,7 +27,7 @@ const FIRST_COPY: &str = "00000000";
 const LIVE: &str = "live";
 
 pub(super) struct KeyStore {
-    js: Context,
+    nats: async_nats::Client,
     org: String,
     masters: Keyring,
     place: Option<Place>,
@@ -58,29 +55,19 @@ fn generation(copy: &str) -> u32 {
 }
 
 impl KeyStore {
-    pub fn new(js: Context, org: &str, masters: Keyring) -> Self {
-        Self { js, org: org.into(), masters, place: None, keys: Keys::default() }
+    pub fn new(nats: &async_nats::Client, org: &str, masters: Keyring) -> Self {
+        Self { nats: nats.clone(), org: org.into(), masters, place: None, keys: Keys::default() }
     }
 
-    /// Makes the store, with these records if there are any, unless there is one.
-    pub async fn create(&mut self, replicas: usize, records: &[Record]) -> Result<()> {
+    /// Makes the store with its `first` record, unless there is one.
+    pub async fn create(&mut self, replicas: usize, first: &Record) -> Result<()> {
         if self.copies().await?.iter().all(|copy| copy == FIRST_COPY) {
             let mut place = Place { master: self.masters.newest()?.public(), ..Place::start(FIRST_COPY.into()) };
-            self.stream(FIRST_COPY).create(replicas).await?;
-            let fresh = [Record::Signer(Bytes32(rand::random()))];
-            for record in if records.is_empty() { &fresh } else { records } {
-                if !self.write(&mut place, record).await? && !records.is_empty() {
-                    return Err(Code::Conflict.error(format!("{} is being written by someone else", self.what())));
-                }
-            }
+            self.shelf(FIRST_COPY).create(replicas).await?;
+            self.write(&mut place, first).await?;
             self.start_on(FIRST_COPY.into());
         }
         self.refresh().await
-    }
-
-    /// Whether the organization has a key store.
-    pub async fn exists(&self) -> Result<bool> {
-        Ok(self.locate().await?.is_some())
     }
 
     /// Reads what is new, following the store to where it has moved.
@@ -108,7 +95,7 @@ impl KeyStore {
             let Some(old) = &self.place else { break };
             let copy = format!("{:08}-{:08x}", generation(&old.copy) + 1, rand::random::<u32>());
             let mut new = Place { master: master.unwrap_or(old.master), ..Place::start(copy) };
-            self.stream(&new.copy).create(self.stream(&old.copy).replicas().await?).await?;
+            self.shelf(&new.copy).create(self.shelf(&old.copy).stream.replicas().await?).await?;
             let mut keys = self.keys.clone();
             edit(&mut keys);
             let moved = self.move_to(&mut new, keys).await?;
@@ -127,20 +114,20 @@ impl KeyStore {
         let Some(place) = self.place.as_ref().filter(|place| place.live) else { return Ok(()) };
         for copy in self.copies().await? {
             if copy != place.copy && generation(&copy) <= generation(&place.copy) {
-                self.stream(&copy).delete().await?;
+                self.shelf(&copy).stream.delete().await?;
             }
         }
         Ok(())
     }
 
     /// The master key that the store is under. Call it after a refresh.
-    pub fn master(&self) -> Option<Bytes32> {
-        self.place.as_ref().map(|place| place.master)
+    pub fn master(&self) -> Result<Bytes32> {
+        self.place.as_ref().map(|place| place.master).ok_or_else(|| self.missing())
     }
 
     /// A record as it is stored.
-    pub fn wrap(&self, master: &SecretKey, record: &Record) -> Result<Vec<u8>> {
-        cipher::wrap(master, &self.what(), record)
+    pub fn wrap(&self, master: Bytes32, record: &Record) -> Result<Vec<u8>> {
+        cipher::wrap(&self.masters.get(master)?, &self.what(), record)
     }
 
     /// A stored record, and the master key that it is under.
@@ -173,7 +160,7 @@ impl KeyStore {
     }
 
     async fn read_on(&mut self, seen: &mut (dyn FnMut(Record) + Send)) -> Result<()> {
-        let (mut had, mut setbacks) = (0, 0);
+        let mut setbacks = 0;
         while setbacks < ATTEMPTS {
             let Some(place) = &self.place else {
                 // A copy may be listed, then replaced and deleted before it is looked into.
@@ -184,17 +171,14 @@ impl KeyStore {
                 self.start_on(found.ok_or_else(|| self.missing())?);
                 continue;
             };
-            match self.stream(&place.copy).page(place.last, had).await? {
-                Found::Some(page) => {
-                    had = page.len();
-                    self.take(&page, seen)?;
-                }
-                Found::Nothing if place.live => return Ok(()),
-                Found::Nothing => {
+            match self.shelf(&place.copy).page(place.last).await? {
+                Some(page) if !page.is_empty() => self.take(&page, seen)?,
+                Some(_) if place.live => return Ok(()),
+                Some(_) => {
                     self.write_here(&Record::Live).await?;
                     setbacks += 1;
                 }
-                Found::NoStream => {
+                None => {
                     self.place = None;
                     setbacks += 1;
                 }
@@ -233,8 +217,8 @@ impl KeyStore {
 
     async fn write(&self, place: &mut Place, record: &Record) -> Result<bool> {
         let token = if matches!(record, Record::Live) { LIVE } else { "record" };
-        let payload = self.wrap(&self.masters.get(place.master)?, record)?;
-        let stored = self.stream(&place.copy).append(token, Some(place.last), payload.into()).await?;
+        let payload = self.wrap(place.master, record)?;
+        let stored = self.shelf(&place.copy).append(token, Some(place.last), payload.into()).await?;
         place.last += u64::from(stored);
         Ok(stored)
     }
@@ -242,7 +226,7 @@ impl KeyStore {
     /// The newest copy that is live.
     async fn locate(&self) -> Result<Option<String>> {
         for copy in self.copies().await?.into_iter().rev() {
-            if self.stream(&copy).holds(LIVE).await? {
+            if self.shelf(&copy).holds(LIVE).await? {
                 return Ok(Some(copy));
             }
         }
@@ -251,25 +235,16 @@ impl KeyStore {
 
     /// Every copy, oldest first.
     async fn copies(&self) -> Result<Vec<String>> {
-        #[derive(Deserialize)]
-        struct Names {
-            streams: Option<Vec<String>>,
-        }
-        let failed = |cause: String| Code::Unavailable.error(format!("cannot look for {}: {cause}", self.what()));
-        let filter = serde_json::json!({"subject": format!("grantlog.keys.{}.>", self.org)});
-        let names = match self.js.request("STREAM.NAMES", &filter).await.map_err(|error| failed(error.to_string()))? {
-            Response::Ok(Names { streams }) => streams.unwrap_or_default(),
-            Response::Err { error } => return Err(failed(error.to_string())),
-        };
-        let prefix = self.stream("").name;
+        let names = stream::names(&self.nats, &format!("grantlog.keys.{}.>", self.org)).await?;
+        let prefix = self.shelf("").stream.name;
         let mut copies: Vec<_> = names.iter().filter_map(|name| Some(name.strip_prefix(&prefix)?.to_owned())).collect();
         copies.sort();
         Ok(copies)
     }
 
-    fn stream(&self, copy: &str) -> Stream {
-        let (js, org) = (self.js.clone(), &self.org);
-        Stream { js, name: format!("GRANTLOG_KEYS_{org}_{copy}"), prefix: format!("grantlog.keys.{org}.{copy}") }
+    fn shelf(&self, copy: &str) -> Shelf {
+        let stream = Stream { nats: self.nats.clone(), name: format!("GRANTLOG_KEYS_{}_{copy}", self.org) };
+        Shelf { stream, prefix: format!("grantlog.keys.{}.{copy}", self.org) }
     }
 
     /// Also the context that its records are sealed in: it is part of the stored format.

@@ -2,7 +2,6 @@
 
 use std::collections::{HashSet, VecDeque};
 
-use async_nats::jetstream::Context;
 use bytes::Bytes;
 use grantlog_entry::{FORMAT, check_format, decode, encode};
 use grantlog_model::record::Profile;
@@ -13,7 +12,8 @@ use serde_bytes::ByteBuf;
 use super::cipher;
 use super::keys::{Keys, Owner};
 use super::profiles::Profiles;
-use super::stream::{Found, MESSAGE_BYTES, Stream};
+use super::shelf::{MESSAGE_BYTES, Shelf};
+use crate::stream::Stream;
 
 /// The token that ends its subject.
 pub(super) const TOKEN: &str = "profiles";
@@ -28,12 +28,13 @@ struct Batch {
     profiles: Vec<(Uid, Bytes32, ByteBuf)>,
 }
 
-pub(super) fn stream(js: Context, org: &str) -> Stream {
-    Stream { js, name: format!("GRANTLOG_VAULT_{org}"), prefix: format!("grantlog.vault.{org}") }
+pub(super) fn shelf(nats: &async_nats::Client, org: &str) -> Shelf {
+    let stream = Stream { nats: nats.clone(), name: format!("GRANTLOG_VAULT_{org}") };
+    Shelf { stream, prefix: format!("grantlog.vault.{org}") }
 }
 
 /// Seals each profile under its person's key, and stores them. An erased person's is left out.
-pub(super) async fn write(stream: &Stream, keys: &Keys, upto: Seq, all: &[&Profiles]) -> Result<()> {
+pub(super) async fn write(shelf: &Shelf, keys: &Keys, upto: Seq, all: &[&Profiles]) -> Result<()> {
     let mut batch = Batch { v: FORMAT, upto, profiles: Vec::new() };
     let mut size = 0;
     for (&(person, commitment), plain) in all.iter().flat_map(|profiles| &profiles.plain) {
@@ -44,7 +45,7 @@ pub(super) async fn write(stream: &Stream, keys: &Keys, upto: Seq, all: &[&Profi
         let sealed = cipher::seal(&key.0, &commitment.0, plain)?;
         let more = sealed.len() + 50;
         if size > 0 && size + more > MESSAGE_BYTES {
-            stream.append(TOKEN, None, encode(&batch)?.into()).await?;
+            shelf.append(TOKEN, None, encode(&batch)?.into()).await?;
             batch.profiles.clear();
             size = 0;
         }
@@ -52,7 +53,7 @@ pub(super) async fn write(stream: &Stream, keys: &Keys, upto: Seq, all: &[&Profi
         batch.profiles.push((person, commitment, ByteBuf::from(sealed)));
     }
     if size > 0 {
-        stream.append(TOKEN, None, encode(&batch)?.into()).await?;
+        shelf.append(TOKEN, None, encode(&batch)?.into()).await?;
     }
     Ok(())
 }
@@ -68,7 +69,7 @@ impl Reader {
     /// Opens the `wanted` profiles, which entries from `first` on commit to.
     pub async fn find(
         &mut self,
-        stream: &Stream,
+        shelf: &Shelf,
         keys: &Keys,
         first: Seq,
         mut wanted: HashSet<(Uid, Bytes32)>,
@@ -93,11 +94,10 @@ impl Reader {
             return Ok(());
         }
         let mut from_start = self.last == 0;
-        let (mut had, mut lacking) = (0, search(&Batch { v: FORMAT, upto: 0, profiles: Vec::new() }));
+        let mut lacking = search(&Batch { v: FORMAT, upto: 0, profiles: Vec::new() });
         while let Some(person) = lacking {
-            match stream.page(self.last, had).await? {
-                Found::Some(page) => {
-                    had = page.len();
+            match shelf.page(self.last).await?.filter(|page| !page.is_empty()) {
+                Some(page) => {
                     for message in page {
                         self.last += 1;
                         let Some(batch) = read(&message)? else { continue };
@@ -105,9 +105,9 @@ impl Reader {
                         self.near.extend((batch.upto >= first).then_some(batch));
                     }
                 }
-                Found::Nothing if !from_start => (*self, from_start) = (Self::default(), true),
-                Found::Nothing | Found::NoStream => {
-                    let (name, person) = (&stream.name, person.pseudonym());
+                None if !from_start => (*self, from_start) = (Self::default(), true),
+                None => {
+                    let (name, person) = (&shelf.stream.name, person.pseudonym());
                     return Err(Code::Unavailable
                         .error(format!("the vault {name} lacks a profile of {person} that the log commits to")));
                 }

@@ -2,6 +2,7 @@
 
 mod lists;
 mod log;
+mod proof;
 mod show;
 
 use std::collections::BTreeMap;
@@ -79,6 +80,11 @@ impl Verbs {
         verbs.add("why", lists::why);
         verbs.add("show", show::show);
         verbs.add("log", log::log);
+        verbs.add_even_if_broken("export", proof::export);
+        verbs.add("checkpoint", proof::checkpoint);
+        verbs.add("proof.inclusion", proof::inclusion);
+        verbs.add("proof.consistency", proof::consistency);
+        verbs.add_even_if_broken("proof.failed", proof::failed);
         verbs.add("decisions", decisions);
         verbs.add_even_if_broken("alerts", alerts);
         verbs
