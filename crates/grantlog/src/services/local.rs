@@ -93,7 +93,11 @@ impl Local {
         write_json(&dir.join(SERVICE_FILE), &service)?;
 
         let nats = service.nats.connect("grantlog sequencer").await?;
-        let config = Config { clock: options.clock, ..Config::new(nats, dir.join(VIEWS), service.ledger_keys, master) };
+        let config = Config {
+            clock: options.clock,
+            ledger_file: Some(ledger.clone()),
+            ..Config::new(nats, dir.join(VIEWS), service.ledger_keys, master)
+        };
         let (stop_services, stop_gateway) = (config.shutdown.clone(), CancellationToken::new());
         let nats = login(User::Projector).connect("grantlog projector").await?;
         let (sequencer, projector) = tokio::try_join!(
