@@ -32,6 +32,11 @@ impl Output {
         Self { json, colour: has_colour(&io::stdout()), closed: AtomicBool::new(false) }
     }
 
+    /// How text looks in a file.
+    pub fn plain() -> Self {
+        Self { colour: false, ..Self::new(false) }
+    }
+
     /// Whether `--json` was given.
     pub fn is_json(&self) -> bool {
         self.json
@@ -56,11 +61,24 @@ impl Output {
 
     /// Prints one line of spans, escaped.
     pub fn styled(&self, spans: &[(Style, &str)]) -> Result<()> {
-        self.raw(paint(spans, self.colour).as_bytes())
+        self.raw(self.paint(spans).as_bytes())
+    }
+
+    /// The text that [`Output::styled`] prints.
+    pub fn paint(&self, spans: &[(Style, &str)]) -> String {
+        paint(spans, self.colour)
     }
 
     /// Prints rows in columns under a header, escaped, and wrapped to the terminal.
     pub fn table<Row>(&self, header: &[&str], rows: impl IntoIterator<Item = Row>) -> Result<()>
+    where
+        Row: IntoIterator<Item: AsRef<str>>,
+    {
+        self.raw(self.tabulate(header, rows).as_bytes())
+    }
+
+    /// The text that [`Output::table`] prints.
+    pub fn tabulate<Row>(&self, header: &[&str], rows: impl IntoIterator<Item = Row>) -> String
     where
         Row: IntoIterator<Item: AsRef<str>>,
     {
@@ -74,7 +92,7 @@ impl Output {
         for column in table.column_iter_mut() {
             column.set_padding((0, 2));
         }
-        self.raw(format!("{}\n", table.trim_fmt()).as_bytes())
+        format!("{}\n", table.trim_fmt())
     }
 
     /// Prints bytes as they are: for formats that do their own escaping.

@@ -1,8 +1,10 @@
 //! `grantlog list`.
 
 use grantlog_client::wire::{ListPermissions, ListResources, ListSubjects};
-use grantlog_model::{Query, Result, Text};
+use grantlog_model::access::DuringQuery;
+use grantlog_model::{Query, Result, Text, Time};
 
+use super::audit::history;
 use crate::Exit;
 use crate::context::Context;
 use crate::question::QuestionFlags;
@@ -25,6 +27,10 @@ enum Listing {
         /// Only subjects of this type, as in user
         #[arg(long = "type", value_name = "TYPE")]
         type_name: Option<Text>,
+        /// Everyone who could at any instant of a period, both ends included, as in 2031-01-01..2031-04-01
+        #[arg(long, value_name = "FROM..TO", value_parser = history::period)]
+        #[arg(conflicts_with_all = ["at", "seq", "context", "property", "on_behalf_of"])]
+        during: Option<(Time, Time)>,
         #[command(flatten)]
         flags: QuestionFlags,
     },
@@ -64,7 +70,10 @@ impl List {
     pub async fn run(self, context: &Context) -> Result<Exit> {
         let (client, out) = (context.client().await?, &context.out);
         let page = match self.listing {
-            Listing::Subjects { permission, resource, type_name, flags } => {
+            Listing::Subjects { permission, resource, type_name, during: Some((from, to)), .. } => {
+                return history::during(context, DuringQuery { permission, resource, from, to }, type_name).await;
+            }
+            Listing::Subjects { permission, resource, type_name, during: None, flags } => {
                 client.list(request!(ListSubjects { permission, resource, type_name }, flags)).await?
             }
             Listing::Resources { subject, permission, type_name, flags } => {

@@ -33,15 +33,21 @@ pub struct Log {
     /// Show every event of a large entry, as --json always does
     #[arg(long)]
     full: bool,
+    /// `ocsf` prints an OCSF event a line, for a SIEM
+    #[arg(long, value_parser = ["ocsf"])]
+    format: Option<String>,
 }
 
 impl Log {
     pub async fn run(self, context: &Context) -> Result<Exit> {
         let out = &context.out;
-        let Self { subject, from, to, after, follow, full } = self;
+        let Self { subject, from, to, after, follow, full, format } = self;
         let max_events = (!full && !out.is_json()).then_some(EVENTS_SHOWN);
         let consistency = Consistency::Latest;
         let query = LogQuery { subject, from, to, after, max_events, wait: follow, consistency, ..LogQuery::default() };
+        if format.is_some() {
+            return super::audit::ocsf::print(context, query).await;
+        }
         let mut entries = std::pin::pin!(context.client().await?.log(query));
         while let Some(entry) = entries.try_next().await? {
             out.either(&entry, || print(out, &entry))?;

@@ -2,6 +2,7 @@
 
 mod alerts;
 mod apply;
+pub mod audit;
 mod check;
 mod completions;
 mod custody;
@@ -68,6 +69,18 @@ commands! {
 
     // Governance and audit
     Alerts(alerts::Alerts),
+    Plan(audit::plan::Plan),
+    Diff(audit::diff::Diff),
+    History(audit::history::History),
+    Report(audit::report::Report),
+    Decisions(audit::decisions::Decisions),
+    Request(audit::requests::Request),
+    Approve(audit::requests::Approve),
+    Reject(audit::requests::Reject),
+    End(audit::requests::End),
+    Requests(audit::requests::Requests),
+    Review(audit::review::Review),
+    Hold(audit::hold::Hold),
 
     // Proof and privacy
     Export(proof::export::Export),

@@ -52,5 +52,7 @@ fn webhook(url: &str) -> Result<Webhook> {
 }
 
 fn verbs() -> Verbs {
-    Verbs::standard()
+    let mut verbs = Verbs::standard();
+    grantlog_audit::add_verbs(&mut verbs);
+    verbs
 }

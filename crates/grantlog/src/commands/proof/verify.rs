@@ -12,6 +12,7 @@ use indicatif::ProgressBar;
 use serde_json::json;
 
 use super::{LiveLog, prove, read_checkpoint};
+use crate::commands::audit;
 use crate::context::Context;
 use crate::directory::ClientFile;
 use crate::output::{Output, Style};
@@ -20,7 +21,7 @@ use crate::{Exit, files};
 /// Check every link and signature of the live log, or of an export with no server
 #[derive(clap::Args)]
 pub struct Verify {
-    /// An export, or the folder of `report soc2` [default: the live log]
+    /// An export, a report, or the folder of `report soc2` [default: the live log]
     file: Option<PathBuf>,
     /// The ledger's public key, in hexadecimal or in a file; any that it has had will do [default: client.json's]
     #[arg(long, value_name = "KEY")]
@@ -49,6 +50,9 @@ impl Verify {
     pub async fn run(self, context: &Context) -> Result<Exit> {
         let trusted = trusted_keys(&self.key, &context.dir)?;
         let kept = self.checkpoint.iter().map(|path| read_checkpoint(path)).collect::<Result<Vec<_>>>()?;
+        if let Some(path) = self.file.as_deref().filter(|path| audit::verify::takes(path)) {
+            return audit::verify::run(&context.out, path, &trusted, &kept);
+        }
         let progress = context.out.progress("verifying");
         let verdict = match (&self.proof, &self.file) {
             (Some(proof), _) => prove::verify(proof, &trusted, &kept)?,
