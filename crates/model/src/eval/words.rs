@@ -16,7 +16,13 @@ impl Evaluation<'_> {
             Node::Word(word) => self.word(*word),
             Node::All(nodes) => Truth::all(nodes.iter().map(|node| self.holds(node))),
             Node::Any(nodes) => Truth::any(nodes.iter().map(|node| self.holds(node))),
-            Node::Not(node) => self.holds(node).not(),
+            Node::Not(node) => {
+                // Under a `not`, a word taken as true would be one more obstacle instead of one fewer.
+                let waived = self.waived.replace(false);
+                let truth = self.holds(node).not();
+                self.waived.set(waived);
+                truth
+            }
             Node::Test(attribute, test) => self.test(attribute, test),
         };
         // What was missing from a part that did not matter is not worth naming.
