@@ -7,6 +7,7 @@ use grantlog_client::wire::{Alert, AlertKind};
 use grantlog_model::Time;
 
 use super::alert;
+use super::store::Store;
 use crate::Org;
 use crate::decisions::{Named, Row};
 
@@ -25,6 +26,7 @@ pub(crate) struct Bursts {
     denials: HashMap<Option<Named>, (Time, u32)>,
     period: i64,
     alerted: HashSet<Option<Named>>,
+    found: Vec<Alert>,
 }
 
 impl Bursts {
@@ -55,6 +57,15 @@ impl Bursts {
         let message = format!("{name} had {DENIALS} denials within a minute");
         let alert =
             alert(org.name(), AlertKind::DenialBurst, &[name.as_bytes(), &period.to_be_bytes()], at, row.seq, message);
-        org.alerts.queue(Alert { subject, ..alert });
+        self.found.push(Alert { subject, ..alert });
+    }
+
+    /// Raises what has been found. It is done here and now, so that a reader at another projector finds it stored.
+    pub async fn raise(&mut self, org: &Org) {
+        for alert in std::mem::take(&mut self.found) {
+            if Store::new(org).raise(&alert, &mut HashSet::new()).await.is_err() {
+                org.alerts.queue(alert);
+            }
+        }
     }
 }

@@ -134,6 +134,7 @@ impl Writer {
         }
         self.send().await?;
         self.gather().await?;
+        self.bursts.raise(&self.org).await;
         if let Some(run) = self.run.as_ref().filter(|run| self.outbox.is_empty() && run.written.elapsed() >= idle) {
             self.outbox.push_back((Batch::marker(self.org.now(), None).sign(&run.signer)?, 0));
         }

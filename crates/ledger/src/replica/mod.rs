@@ -1,75 +1,29 @@
 //! One service's verified copy of one organization: from its view at first, and from the log ever after.
 
+mod context;
 mod load;
 mod receipts;
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use bytes::Bytes;
 use grantlog_entry::{Chain, Change, Fault, SignedEntry};
 use grantlog_model::{Bytes32, Code, Error, Event, Result, State};
-use grantlog_views::{Cursor, Stored, Views};
+use grantlog_views::{Cursor, Stored};
 use tokio::sync::RwLock;
 
+pub(crate) use self::context::Context;
 pub(crate) use self::receipts::Receipts;
 use crate::log::{Log, Page};
-use crate::metrics::Metrics;
 use crate::vault::{self, Vault};
-use crate::{Config, Keyring, blocking, blocking_if_large};
+use crate::{blocking, blocking_if_large};
 
 /// An entry ends with its signature, which is enough to recognize it by.
 const ENDING_BYTES: usize = 64;
 /// What seems to be missing may be on its way: a stream whose server is starting, or the parts of a large entry.
 const SECOND_LOOK: Duration = Duration::from_millis(500);
-
-/// How long a service that is starting waits for a cluster to elect its leader.
-const JETSTREAM_START: Duration = Duration::from_secs(30);
-
-/// What all the replicas of one service share.
-pub(crate) struct Context {
-    pub config: Config,
-    pub views: Views,
-    pub metrics: Arc<Metrics>,
-}
-
-impl Context {
-    pub fn open(config: Config, service: &'static str) -> Result<Arc<Self>> {
-        if config.ledger_keys.is_empty() {
-            return Err(Code::Invalid.error("a service needs the ledger's public key"));
-        }
-        if !config.nats.is_server_compatible(2, 12, 0) && config.nats.try_server_info().is_some() {
-            let version = config.nats.server_info().version;
-            return Err(
-                Code::Unavailable.error(format!("nats-server {version} is too old: grantlog needs 2.12 or later"))
-            );
-        }
-        let views = blocking(|| Views::open(&config.views, service))?;
-        Ok(Arc::new(Self { config, views, metrics: Arc::new(Metrics::new(service)) }))
-    }
-
-    /// The keys that a first entry may be signed by, oldest first.
-    fn pinned(&self) -> Vec<Bytes32> {
-        self.config.ledger_file.as_ref().map_or_else(|| self.config.ledger_keys.clone(), Keyring::publics)
-    }
-
-    /// The organizations that have a log or a view.
-    pub async fn orgs(&self) -> Result<Vec<String>> {
-        let deadline = Instant::now() + JETSTREAM_START;
-        let mut orgs = loop {
-            match Log::orgs(&self.config.nats).await {
-                Err(_) if Instant::now() < deadline && !self.config.shutdown.is_cancelled() => {}
-                orgs => break orgs?,
-            }
-            tokio::time::sleep(SECOND_LOOK).await;
-        };
-        orgs.extend(blocking(|| self.views.orgs()));
-        orgs.sort_unstable();
-        orgs.dedup();
-        Ok(orgs)
-    }
-}
 
 pub(crate) fn no_such_org(org: &str) -> Error {
     Code::NotFound.error(format!("there is no organization `{org}`"))

@@ -32,7 +32,8 @@ async fn alerts(rig: &Rig) -> Vec<Alert> {
 #[tokio::test(flavor = "multi_thread")]
 async fn each_cause_raises_one_alert_however_many_projectors_see_it() {
     let mut rig = Rig::start().await;
-    Projector::start(rig.config().await, Default::default(), Verbs::standard()).await.unwrap();
+    let aside = ProjectorOptions { serve_nats: false, ..Default::default() };
+    let aside = Projector::start(rig.config().await, aside, Verbs::standard()).await.unwrap();
     let mut heard = rig.nats.subscribe("grantlog.events.acme.alerts").await.unwrap();
     rig.apply(json!({
         "principals": [{"id": "user:ada"}, {"id": "user:bo"}, {"id": "user:cy"}],
@@ -55,7 +56,7 @@ async fn each_cause_raises_one_alert_however_many_projectors_see_it() {
     rig.change(Intent::OpenReview { review: "q1".into(), scope: None, due }).await;
     rig.root.checks(&vec![latest("user:bo"); 49]).await.unwrap();
     assert_eq!(alerts(&rig).await.len(), 3);
-    rig.root.checks(&vec![latest("user:cy"); 120]).await.unwrap();
+    aside.org("acme").await.unwrap().checks(&vec![latest("user:cy"); 120]).await.unwrap();
     assert_eq!(alerts(&rig).await.len(), 4);
     rig.advance(TimeDelta::days(2));
 
