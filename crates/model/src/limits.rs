@@ -90,6 +90,12 @@ pub const HTTP_PAGE_ITEMS: usize = 1000;
 pub const HTTP_TREE_DEPTH: usize = 50;
 /// An address that `/forward-auth` judges, in bytes.
 pub const URI_BYTES: usize = 16 << 10;
+/// A form that is posted to the console, in bytes.
+pub const CONSOLE_FORM_BYTES: usize = 4 << 20;
+/// Console sessions that one gateway keeps. Past it, the least used is signed out.
+pub const CONSOLE_SESSIONS: usize = 65_536;
+/// The longest that a console session lasts, in seconds.
+pub const CONSOLE_SESSION_SECONDS: u64 = 12 * 3600;
 /// A bearer token, in bytes.
 pub const TOKEN_BYTES: usize = 32 << 10;
 /// An issuer's discovery document or key set, in bytes.

@@ -56,7 +56,7 @@ impl Dev {
             out.styled(&[(Style::Good, "grantlog dev is ready"), (Style::Dim, " (Ctrl-C stops it)")])?;
             out.line(format!("  NATS     {}, with the credentials in {settings}", local.nats_address))?;
             out.line(format!("  API      {}/api/v1", local.http_url))?;
-            out.line(format!("  Console  {}/login?token=TOKEN, from `grantlog token {OPERATOR}`", local.http_url))?;
+            out.line(format!("  Console  {}, which signs in as {OPERATOR}", local.console_link))?;
             out.line("  To begin, in another terminal: grantlog org create NAME")
         })?;
         local.run_until(&shutdown).await?;

@@ -241,7 +241,7 @@ impl ServeGateway {
         launch.config.shutdown = stop_projector.clone();
         let starting = self.projector.start(launch.config.clone(), false);
         let Some(projector) = launch.signalled.run_until_cancelled(starting).await.transpose()? else { return Ok(()) };
-        let (nats, door) = (launch.config.nats.clone(), Door { listener, tls, delegate });
+        let (nats, door) = (launch.config.nats.clone(), Door { listener, tls, delegate, dev_link: None });
         let serving =
             self.gateway.start(projector.clone(), nats, door, Registry::default(), launch.signalled.clone())?;
         let drained = async {

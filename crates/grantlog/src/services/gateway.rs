@@ -2,9 +2,9 @@
 
 use std::num::NonZeroU32;
 
-use axum::Router;
 use grantlog_client::SecretKey;
 
+use grantlog_console::DevLink;
 use grantlog_gateway::{Gateway, Rates, Tls};
 use grantlog_ledger::Projector;
 use grantlog_model::{Consistency, Result};
@@ -39,6 +39,7 @@ pub struct Door {
     pub listener: TcpListener,
     pub tls: Option<Tls>,
     pub delegate: SecretKey,
+    pub dev_link: Option<DevLink>,
 }
 
 impl GatewayFlags {
@@ -51,6 +52,7 @@ impl GatewayFlags {
         mut registry: Registry,
         stop: CancellationToken,
     ) -> Result<JoinHandle<()>> {
+        let console = grantlog_console::Config::new(self.public_url.as_deref(), door.tls.is_some(), door.dev_link)?;
         let defaults = grantlog_gateway::Config::default();
         let config = grantlog_gateway::Config {
             public_url: self.public_url,
@@ -63,6 +65,7 @@ impl GatewayFlags {
         };
         projector.register(&mut registry);
         let gateway = Gateway::new(projector, nats, door.delegate, config, registry)?;
-        Ok(tokio::spawn(async move { gateway.serve(door.listener, Router::new(), door.tls, stop).await }))
+        let console = grantlog_console::router(gateway.clone(), console);
+        Ok(tokio::spawn(async move { gateway.serve(door.listener, console, door.tls, stop).await }))
     }
 }

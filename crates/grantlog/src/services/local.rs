@@ -4,6 +4,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use grantlog_client::SecretKey;
+use grantlog_console::DevLink;
 use grantlog_ledger::{Clock, Config, Keyring, Projector, Sequencer};
 use grantlog_model::{Code, Result};
 use grantlog_nats::Server;
@@ -13,6 +14,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::gateway::{Door, GatewayFlags};
 use super::projector::ProjectorFlags;
+use crate::context::OPERATOR;
 use crate::deployment::DEPLOYMENT_FILE;
 use crate::deployment::accounts::{Accounts, User};
 use crate::directory::{
@@ -43,6 +45,8 @@ pub struct Local {
     /// Where NATS listens, with no credentials.
     pub nats_address: String,
     pub http_url: String,
+    /// Signs in to the console as the operator.
+    pub console_link: String,
     sequencer: Sequencer,
     projector: Projector,
     gateway: JoinHandle<()>,
@@ -73,7 +77,7 @@ impl Local {
         write_json(&dir.join(ACCOUNTS_FILE), &accounts)?;
 
         let (ledger, master) = (keyring(&dir.join(LEDGER_KEY), has_log)?, keyring(&dir.join(MASTER_KEY), has_log)?);
-        let operator = ensure_key::<SecretKey>(&dir.join(OPERATOR_KEY))?.public();
+        let operator = ensure_key::<SecretKey>(&dir.join(OPERATOR_KEY))?;
         let delegate = ensure_key::<SecretKey>(&dir.join(GATEWAY_KEY))?;
         let nats_address = format!("127.0.0.1:{}", server.port());
         let login = |user| NatsSettings::at(format!("nats://{}@{nats_address}", accounts.login(user)));
@@ -87,7 +91,7 @@ impl Local {
             nats: login(User::Sequencer),
             ledger_key: Some(client.ledger_key),
             ledger_keys: ledger.publics(),
-            operator_keys: vec![operator],
+            operator_keys: vec![operator.public()],
             replicas: None,
         };
         write_json(&dir.join(SERVICE_FILE), &service)?;
@@ -105,13 +109,26 @@ impl Local {
             options.projector.start(Config { nats: nats.clone(), ..config }, true),
         )?;
         options.gateway.loopback_issuers = true;
-        let door = Door { listener, tls: None, delegate };
+        let operator_nats = login(User::Operator).connect("grantlog console").await?;
+        let link = DevLink::new(OPERATOR.into(), operator, operator_nats);
+        let console_link = link.url(&format!("http://{http_address}"));
+        let door = Door { listener, tls: None, delegate, dev_link: Some(link) };
         let mut registry = Registry::default();
         sequencer.register(&mut registry);
         let gateway = options.gateway.start(projector.clone(), nats, door, registry, stop_gateway.clone())?;
         write_json(&dir.join(CLIENT_FILE), &client)?;
         let http_url = client.http_url.unwrap_or_default();
-        Ok(Self { nats_address, http_url, sequencer, projector, gateway, stop_gateway, stop_services, server })
+        Ok(Self {
+            nats_address,
+            http_url,
+            console_link,
+            sequencer,
+            projector,
+            gateway,
+            stop_gateway,
+            stop_services,
+            server,
+        })
     }
 
     /// Runs until `shutdown`, then drains and stops. It is an error if NATS stops first.

@@ -102,6 +102,11 @@ impl Org {
         self.head.clone()
     }
 
+    /// A chain under the pinned keys, with which to verify its entries again from the first.
+    pub fn empty_chain(&self) -> grantlog_entry::Chain {
+        grantlog_entry::Chain::new(&self.name, &self.context.pinned())
+    }
+
     /// The stream that it follows.
     pub fn log(&self) -> Log {
         self.folded.index.read().log.clone()
