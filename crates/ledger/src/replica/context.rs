@@ -36,7 +36,7 @@ impl Context {
     }
 
     /// The keys that a first entry may be signed by, oldest first.
-    pub(super) fn pinned(&self) -> Vec<Bytes32> {
+    pub(crate) fn pinned(&self) -> Vec<Bytes32> {
         self.config.ledger_file.as_ref().map_or_else(|| self.config.ledger_keys.clone(), Keyring::publics)
     }
 
