@@ -83,5 +83,7 @@ pub async fn as_service(dev: &Dev) -> async_nats::Client {
 
 /// Whether `check` allows, once the organization answers.
 pub fn allowed_in_time(dev: &Dev, words: &[&str]) -> bool {
-    grantlog_testkit::eventually("an answer", || attempt(dev, &[&["check"], words].concat()).json()["allowed"].as_bool())
+    grantlog_testkit::eventually("an answer", || {
+        attempt(dev, &[&["check"], words].concat()).json()["allowed"].as_bool()
+    })
 }

@@ -6,6 +6,7 @@ pub mod audit;
 mod check;
 mod completions;
 mod custody;
+mod demo;
 mod dev;
 mod doctor;
 mod erase;
@@ -49,6 +50,7 @@ macro_rules! commands {
 // In the order of `--help`, which takes each command's summary from its arguments' doc comment.
 commands! {
     // Running it
+    Demo(demo::Demo),
     Dev(dev::Dev),
     Serve(serve::Serve),
     Org(org::Org),

@@ -134,6 +134,11 @@ impl Verbs {
         self.0.insert(name, Verb(Arc::new(run), served));
     }
 
+    /// The verbs that are served on NATS.
+    pub fn names(&self) -> impl Iterator<Item = &'static str> {
+        self.0.iter().filter(|(_, verb)| verb.1 != Served::InProcess).map(|(name, _)| *name)
+    }
+
     pub(super) fn get(&self, name: &str) -> Result<&Verb> {
         let unknown = || format!("there is no verb `{name}`{}", suggestion(name, self.0.keys().copied()));
         self.0.get(name).ok_or_else(|| Code::NotFound.error(unknown()))
