@@ -38,7 +38,8 @@ pub fn consistency() -> impl TypedValueParser<Value = Consistency> {
     PossibleValuesParser::new(["latest", "bounded"]).map(read)
 }
 
-fn pair(text: &str) -> Result<(Text, Value), &'static str> {
+/// A `value_parser` for `KEY=VALUE`.
+pub fn pair(text: &str) -> Result<(Text, Value), &'static str> {
     let (key, value) = text.split_once('=').filter(|(key, _)| !key.is_empty()).ok_or("write it as KEY=VALUE")?;
     Ok((key.into(), serde_json::from_str(value).unwrap_or_else(|_| value.into())))
 }

@@ -15,6 +15,7 @@ mod init;
 mod key;
 mod list;
 mod log;
+mod mcp;
 mod org;
 mod preset;
 pub mod proof;
@@ -23,6 +24,7 @@ mod shorthands;
 mod show;
 mod test;
 mod token;
+mod tools;
 mod why;
 
 use grantlog_model::Result;
@@ -99,6 +101,8 @@ commands! {
     // Keys, tokens and tools
     Key(key::Key),
     Token(token::Token),
+    Tools(tools::Tools),
+    Mcp(mcp::Mcp),
 
     // Operations
     Backup(custody::backup::Backup),
