@@ -212,7 +212,11 @@ fn init_again_keeps_the_keys_and_adds_an_organization() {
     site.run(&["init", "--orgs", "Not\"One"]).refused("INVALID");
     assert_eq!(kept(), before);
 
-    single.server.signal(Signal::HUP);
+    for reloads in 1..=2 {
+        single.server.signal(Signal::HUP);
+        let is_done = || single.server.output().matches("Reloaded server configuration").count() == reloads;
+        eventually("the reload", || is_done().then_some(()));
+    }
     site.insist(&["org", "create", "initech", "--presets", "none"]);
     let client = site.client("initech", 0);
     assert_eq!(eventually("the new account", || single.ask(&client).ok()), 1);
@@ -229,7 +233,12 @@ fn alerts_and_the_dashboard_use_metrics_that_exist() {
         connection.read_to_string(&mut text).unwrap();
         text
     };
-    let exported: String = single.services.iter().map(scrape).collect();
+    // A labelled metric is exported once it has counted something, and a new administrator raises an alert.
+    fs::write(single.site.scratch("deputy.yaml"), "principals: [{id: 'agent:deputy'}]").unwrap();
+    single.site.insist(&["--org", "acme", "apply", "deputy.yaml"]);
+    single.site.insist(&["--org", "acme", "grant", "agent:deputy", "OrgAdmin"]);
+    let scraped = || Some(single.services.iter().map(scrape).collect::<String>());
+    let exported = eventually("the alert", || scraped().filter(|text| text.contains("new_administrator")));
     let mut series = BTreeSet::new();
     for (name, kind) in exported.lines().filter_map(|line| line.strip_prefix("# TYPE ")?.split_once(' ')) {
         let endings: &[_] = match kind {

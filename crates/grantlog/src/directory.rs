@@ -67,6 +67,9 @@ pub struct ServiceFile {
     /// Copies of each new stream.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub replicas: Option<usize>,
+    /// Where a gateway serves HTTP.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub gateway_listen: Option<String>,
 }
 
 impl ServiceFile {

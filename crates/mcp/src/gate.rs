@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::ffi::OsString;
 use std::io;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use grantlog_model::limits::MCP_MESSAGE_BYTES;
 use grantlog_model::{Code, Result};
@@ -24,6 +24,8 @@ use crate::session::{Pending, SUBSCRIPTION_KEY, Session};
 
 /// An elevation ends with no entry in the log, so the ledger is asked by the clock.
 const WATCH_EVERY: Duration = Duration::from_secs(1);
+/// How often each tool is asked about, even though the list of permissions shows no change.
+const LOOK_EVERY: Duration = Duration::from_secs(30);
 /// How long replies are still awaited once the client has closed its end.
 const LAST_REPLIES: Duration = Duration::from_secs(30);
 const ACKNOWLEDGED: &str = "notifications/subscriptions/acknowledged";
@@ -234,7 +236,7 @@ impl Gate {
         let names: Vec<String> = tools.iter().filter_map(|tool| Some(tool["name"].as_str()?.to_owned())).collect();
         let allowed = self.policy.allowed(&names).await;
         // After a failure the client has none of them, and is told when it may have some again.
-        self.session.lock().show(&names, allowed.as_ref().unwrap_or(&HashSet::new()));
+        self.session.lock().list(&names, allowed.as_ref().unwrap_or(&HashSet::new()));
         let allowed = match allowed {
             Ok(allowed) => allowed,
             Err(cause) => {
@@ -252,13 +254,20 @@ impl Gate {
 
     /// Ends only when the client can no longer be written to.
     async fn watch(&self) -> io::Result<()> {
+        let mut last_look = None;
         loop {
             sleep(WATCH_EVERY).await;
-            let tools = self.session.lock().tools();
+            let (tools, listings) = self.session.lock().tools();
             if tools.is_empty() {
                 continue;
             }
+            let Ok(permissions) = self.policy.permissions().await else { continue };
+            let signs = (permissions, listings);
+            if last_look.as_ref().is_some_and(|(seen, at): &(_, Instant)| *seen == signs && at.elapsed() < LOOK_EVERY) {
+                continue;
+            }
             let Ok(allowed) = self.policy.allowed(&tools).await else { continue };
+            last_look = Some((signs, Instant::now()));
             let announcements = {
                 let mut session = self.session.lock();
                 if session.show(&tools, &allowed) { session.announcements() } else { Vec::new() }

@@ -1,46 +1,26 @@
 //! What the gate asks the ledger.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 
+use futures_util::{StreamExt, TryStreamExt, stream};
 use grantlog_client::Client;
 use grantlog_client::wire::ListPermissions;
-use grantlog_model::{Consistency, Query, Result, Seq, Text, Time};
-use parking_lot::Mutex;
-use serde::Deserialize;
+use grantlog_model::{Code, Consistency, Explanation, Query, Result, Text};
+
+/// Questions about tools that are asked at once.
+const IN_FLIGHT: usize = 16;
 
 /// Whose tools the gate guards.
 pub struct Policy {
     client: Client,
     /// The question, but for its permission.
     query: Query,
-    under_wildcard: Mutex<Checked>,
-}
-
-/// What the checks of tools under a wildcard gave, and the list of permissions for which that holds.
-#[derive(Default)]
-struct Checked {
-    held: Held,
-    allowed: HashMap<String, bool>,
-}
-
-#[derive(Clone, Default, PartialEq)]
-struct Held {
-    seq: Seq,
-    permissions: HashSet<Text>,
-}
-
-#[derive(Deserialize)]
-struct Page {
-    seq: Seq,
-    at: Option<Time>,
-    items: Vec<Text>,
-    next: Option<Text>,
 }
 
 impl Policy {
     /// Each tool is asked about as `query`, with the permission `tool:NAME`, at the log's head.
     pub fn new(client: Client, query: Query) -> Self {
-        Self { client, query: Query { consistency: Consistency::Latest, ..query }, under_wildcard: Mutex::default() }
+        Self { client, query: Query { consistency: Consistency::Latest, ..query } }
     }
 
     fn query(&self, tool: &str) -> Query {
@@ -62,43 +42,23 @@ impl Policy {
 
     /// Those of `tools` that may be called now.
     ///
-    /// It reads a list, where checks would enter the decision log and count there as uses and as denials.
+    /// It asks `why`, since checks would enter the decision log and count there as uses and as denials.
     pub(crate) async fn allowed(&self, tools: &[String]) -> Result<HashSet<String>> {
-        let held = self.held().await?;
-        let (mut allowed, others): (Vec<_>, Vec<_>) =
-            tools.iter().partition(|tool| held.permissions.contains(&self.query(tool).permission));
-        // A wildcard covers the tools that the organization never names, but not those that it denies.
-        if held.permissions.contains("*") || held.permissions.contains("tool:*") {
-            let mut known = {
-                let checked = self.under_wildcard.lock();
-                if checked.held == held { checked.allowed.clone() } else { HashMap::new() }
-            };
-            let unknown: Vec<_> = others.iter().filter(|tool| !known.contains_key(**tool)).collect();
-            let queries: Vec<_> = unknown.iter().map(|tool| self.query(tool)).collect();
-            for (tool, answer) in unknown.into_iter().zip(self.client.checks(&queries).await?) {
-                match answer {
-                    Err(cause) if cause.code == grantlog_model::Code::Unavailable => return Err(cause),
-                    answer => known.insert((*tool).clone(), answer.is_ok_and(|it| it.allowed)),
-                };
-            }
-            allowed.extend(others.into_iter().filter(|tool| known.get(*tool) == Some(&true)));
-            *self.under_wildcard.lock() = Checked { held, allowed: known };
-        }
-        Ok(allowed.into_iter().cloned().collect())
+        let ask = async |tool: String| match self.client.call::<_, Explanation>("why", &self.query(&tool)).await {
+            Ok(explanation) => Ok(explanation.answer.allowed.then_some(tool)),
+            // No permission can be spelt with this name, so no call of it would be allowed.
+            Err(cause) if matches!(cause.code, Code::Invalid | Code::Limit) => Ok(None),
+            Err(cause) => Err(cause),
+        };
+        let answers: Vec<_> = stream::iter(tools.to_vec()).map(ask).buffer_unordered(IN_FLIGHT).try_collect().await?;
+        Ok(answers.into_iter().flatten().collect())
     }
 
-    async fn held(&self) -> Result<Held> {
+    /// The subject's permissions: one request that shows nearly every change to its tools. It leaves out those that
+    /// only a wildcard covers.
+    pub(crate) async fn permissions(&self) -> Result<Vec<Text>> {
         let Query { subject, resource, context, on_behalf_of, consistency, .. } = self.query.clone();
-        let mut request =
-            ListPermissions { subject, resource, context, on_behalf_of, consistency, ..Default::default() };
-        let mut permissions = HashSet::new();
-        loop {
-            let page: Page = self.client.call("list.permissions", &request).await?;
-            permissions.extend(page.items);
-            if page.next.is_none() {
-                return Ok(Held { seq: page.seq, permissions });
-            }
-            request = ListPermissions { seq: Some(page.seq), at: page.at, after: page.next, ..request };
-        }
+        let request = ListPermissions { subject, resource, context, on_behalf_of, consistency, ..Default::default() };
+        Ok(self.client.list(request).await?.items)
     }
 }

@@ -27,6 +27,7 @@ pub(crate) struct Session {
     initialized: bool,
     /// Each tool that the server has listed, and whether the client was last told that it may use it.
     shown: BTreeMap<String, bool>,
+    listings: u64,
 }
 
 impl Session {
@@ -69,8 +70,15 @@ impl Session {
         }
     }
 
-    pub(crate) fn tools(&self) -> Vec<String> {
-        self.shown.keys().cloned().collect()
+    /// The tools that the server has listed, and how many listings there have been.
+    pub(crate) fn tools(&self) -> (Vec<String>, u64) {
+        (self.shown.keys().cloned().collect(), self.listings)
+    }
+
+    /// Notes a page of tools that the client is given.
+    pub(crate) fn list(&mut self, tools: &[String], allowed: &HashSet<String>) {
+        self.listings += 1;
+        self.show(tools, allowed);
     }
 
     /// Notes which of `tools` are allowed, and says whether that is news.

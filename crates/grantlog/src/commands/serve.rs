@@ -204,9 +204,9 @@ impl ServeProjector {
 
 #[derive(clap::Args)]
 struct ServeGateway {
-    /// Where to serve HTTP
-    #[arg(long, env = "GRANTLOG_LISTEN", value_name = "ADDRESS", default_value = "127.0.0.1:8080")]
-    listen: String,
+    /// Where to serve HTTP [default: 127.0.0.1:8080]
+    #[arg(long, env = "GRANTLOG_LISTEN", value_name = "ADDRESS")]
+    listen: Option<String>,
     /// The certificate chain for TLS, in PEM [default: DIR/cert.pem if it is there]
     #[arg(long, env = "GRANTLOG_TLS_CERT", value_name = "FILE", requires = "tls_key")]
     tls_cert: Option<PathBuf>,
@@ -231,7 +231,8 @@ impl ServeGateway {
         let in_folder = Some((dir.join("cert.pem"), dir.join("key.pem"))).filter(|(cert, _)| cert.exists());
         let tls = self.tls_cert.zip(self.tls_key).or(in_folder);
         let tls = tls.map(|(cert, key)| Tls::load(&cert, &key)).transpose()?;
-        let (listener, address) = services::listen(&self.listen).await?;
+        let listen = self.listen.or(ServiceFile::read(dir)?.gateway_listen);
+        let (listener, address) = services::listen(listen.as_deref().unwrap_or("127.0.0.1:8080")).await?;
         let mut launch = self.common.launch("gateway", dir, Vec::new()).await?;
         if tls.is_none() && !address.ip().is_loopback() {
             tracing::warn!("tokens travel in the clear: set --tls-cert and --tls-key, unless a proxy ends TLS");

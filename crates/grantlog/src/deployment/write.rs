@@ -58,6 +58,7 @@ impl Deployment {
             ledger_keys: ledger.publics(),
             operator_keys: vec![public(OPERATOR_KEY)?],
             replicas: Some(self.servers.len()),
+            gateway_listen: Some(self.gateway.binding().to_string()),
         };
         write_json(&dir.join(CLIENT_FILE), &client)?;
         write_json(&dir.join(SERVICE_FILE), &service)?;

@@ -92,7 +92,7 @@ impl Local {
             ledger_key: Some(client.ledger_key),
             ledger_keys: ledger.publics(),
             operator_keys: vec![operator.public()],
-            replicas: None,
+            ..ServiceFile::default()
         };
         write_json(&dir.join(SERVICE_FILE), &service)?;
 
