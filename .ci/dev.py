@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 
@@ -23,6 +24,12 @@ class Dev:
                 f"grantlog {' '.join(words)}: exit {done.returncode}: {(done.stdout + done.stderr)[-500:]}"
             )
         return [json.loads(line) for line in done.stdout.splitlines()]
+
+    def token(self, *words: str) -> str:
+        return subprocess.check_output([*self.command, "token", *words], text=True).strip()
+
+    def http_url(self) -> str:
+        return str(json.loads(Path(self.command[-1], "client.json").read_text())["http_url"])
 
 
 @contextmanager

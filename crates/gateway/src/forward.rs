@@ -4,7 +4,7 @@ use axum::http::request::Parts;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::IntoResponse;
 use grantlog_model::record::{Access, Attributes, Route};
-use grantlog_model::{Code, Error, Query, Result};
+use grantlog_model::{Code, Consistency, Error, Query, Result};
 use percent_encoding::utf8_percent_encode;
 
 use crate::Gateway;
@@ -28,12 +28,20 @@ async fn judge(gateway: Gateway, head: Parts) -> Reply {
         |name| single(&head.headers, name)?.ok_or_else(|| Code::Invalid.error(format!("the proxy must set `{name}`")));
     let (method, uri) = (needed("X-Forwarded-Method")?, needed("X-Forwarded-Uri")?);
     let org = organization(&gateway, &head)?;
-    let resolved = route(&gateway, &org, &head.headers, method, uri).await;
+    let entered = async { gateway.enter(bearer(&head.headers)?, Some(&org), Class::Check).await }.await;
+    // With a token that was accepted, the head has just been learned.
+    let consistency = if entered.is_ok() { Consistency::Bounded } else { gateway.0.config.consistency };
+    let resolved = async {
+        refuse_overrides(&head.headers, method)?;
+        let state = gateway.projector().org(&org).await?.read(None, consistency).await?;
+        routes::resolve(state.latest().all::<Route>().map(|(_, route)| route), method, uri)
+    }
+    .await;
     if let Ok(Resolved { demand: Demand::Open(Access::Anyone), uri }) = resolved {
         return Ok((StatusCode::OK, [("x-grantlog-uri", uri)]).into_response());
     }
     // The token comes before the verdict on the route, so that a stranger learns nothing of which routes there are.
-    let caller = gateway.enter(bearer(&head.headers)?, Some(&org), Class::Check).await?;
+    let caller = entered?;
     let Resolved { demand, uri } = resolved?;
     if let Demand::Check { permission, resource, properties } = demand {
         let mut query = Query { resource, context: context(&head.headers), ..Query::new(&caller.id, permission) };
@@ -50,14 +58,11 @@ async fn judge(gateway: Gateway, head: Parts) -> Reply {
     Ok((StatusCode::OK, [("x-grantlog-uri", uri), ("x-grantlog-subject", subject)]).into_response())
 }
 
-async fn route(gateway: &Gateway, org: &str, headers: &HeaderMap, method: &str, uri: &str) -> Result<Resolved> {
-    let mut overrides = METHOD_OVERRIDES.iter().flat_map(|name| headers.get_all(*name));
-    if overrides.any(|other| other != method) {
+fn refuse_overrides(headers: &HeaderMap, method: &str) -> Result<()> {
+    if METHOD_OVERRIDES.iter().flat_map(|name| headers.get_all(*name)).any(|other| other != method) {
         return Err(Code::Forbidden.error("a header asks for another method than the request's own"));
     }
-    let org = gateway.projector().org(org).await?;
-    let state = org.read(None, gateway.0.config.consistency).await?;
-    routes::resolve(state.latest().all::<Route>().map(|(_, route)| route), method, uri)
+    Ok(())
 }
 
 /// The token never chooses: whoever administers any organization could give themselves every route there.

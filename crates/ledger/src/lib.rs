@@ -33,6 +33,6 @@ pub fn blocking<T>(work: impl FnOnce() -> T) -> T {
 }
 
 /// Handing a thread's tasks to another costs more than work on a few bytes does.
-fn blocking_if_large<T>(bytes: usize, work: impl FnOnce() -> T) -> T {
+pub fn blocking_if_large<T>(bytes: usize, work: impl FnOnce() -> T) -> T {
     if bytes > 64 << 10 { blocking(work) } else { work() }
 }

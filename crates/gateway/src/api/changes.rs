@@ -1,14 +1,17 @@
 //! Whole documents: `apply`, `plan` and `show`.
 
+use std::collections::HashMap;
+
 use axum::http::Method;
 use axum::response::IntoResponse;
 use grantlog_client::Receipt;
 use grantlog_client::wire::{Plan, Planned, Show, Shown};
 use grantlog_document::{Loaded, Source};
+use grantlog_ledger::blocking_if_large;
 use grantlog_model::{Document, Error, Intent, Result, Text};
 use schemars::JsonSchema;
 use serde::Deserialize;
-use serde_json::Value;
+use serde::de::IgnoredAny;
 
 use super::verb;
 use crate::table::{Call, Operation, Reply};
@@ -32,7 +35,7 @@ pub(crate) fn operations() -> Vec<Operation> {
 impl Call {
     pub(super) fn document(&self) -> Result<Loaded> {
         self.only_options()?;
-        Source::from_bytes("body", &self.body)?.document(self.caller.org.name())
+        blocking_if_large(self.body.len(), || Source::from_bytes("body", &self.body)?.document(self.caller.org.name()))
     }
 }
 
@@ -47,7 +50,8 @@ async fn apply(call: Call) -> Reply {
 
 async fn plan(call: Call) -> Reply {
     let client = call.gateway.client(&call.caller)?;
-    let as_on_nats = serde_json::from_slice::<Value>(&call.body).is_ok_and(|body| body.get("intent").is_some());
+    let as_on_nats =
+        serde_json::from_slice::<HashMap<Text, IgnoredAny>>(&call.body).is_ok_and(|keys| keys.contains_key("intent"));
     let planned: Planned = if as_on_nats {
         client.call("plan", &call.input::<Plan>()?).await?
     } else {

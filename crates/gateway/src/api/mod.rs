@@ -1,8 +1,10 @@
 //! `/api/v1`.
 
+pub(crate) mod audit;
 pub(crate) mod bindings;
 pub(crate) mod changes;
 pub(crate) mod decisions;
+pub(crate) mod governance;
 pub(crate) mod groups;
 pub(crate) mod ous;
 mod read;

@@ -7,6 +7,7 @@ use axum::http::request::Parts;
 use axum::http::uri::Authority;
 use axum::http::{Method, header};
 use axum::response::IntoResponse;
+use grantlog_ledger::blocking_if_large;
 use grantlog_model::record::Alias;
 use grantlog_model::{Code, Consistency, Query, Result, Text, View, limits};
 use schemars::JsonSchema;
@@ -47,7 +48,7 @@ where
         if !is_json(&call.head.headers) {
             return Err(Code::Invalid.error("`Content-Type` must be `application/json`").into());
         }
-        let input = object(&call.body)?;
+        let input = blocking_if_large(call.body.len(), || object(&call.body))?;
         Ok(axum::Json(run(call, input).await?).into_response())
     };
     Operation::raw(Method::POST, path, summary, handler).takes::<In>().gives::<Out>().checks()
@@ -135,6 +136,7 @@ async fn evaluations(call: Call, Batch { defaults, evaluations: items, options }
     };
     let mut evaluations = Vec::with_capacity(items.len());
     for Object(item) in items {
+        tokio::task::coop::consume_budget().await;
         match call.evaluate(item.or(&defaults)).await {
             Err(error) if matches!(error.code, Code::Forbidden | Code::Unavailable) => return Err(error),
             outcome => evaluations.push(decision(outcome)),

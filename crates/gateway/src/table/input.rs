@@ -7,6 +7,7 @@ use axum::body::{Body, Bytes};
 use axum::http::{HeaderMap, header};
 use futures_util::StreamExt;
 use grantlog_document::Source;
+use grantlog_ledger::blocking_if_large;
 use grantlog_model::{Code, Error, Result, limits};
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
@@ -91,7 +92,7 @@ impl Call {
     pub(crate) fn input<T: DeserializeOwned>(&self) -> Result<T> {
         let only_body = self.head.uri.query().is_none() && self.path.is_empty() && !self.operation.writes;
         if only_body && !self.body.is_empty() {
-            return object(&self.body);
+            return blocking_if_large(self.body.len(), || object(&self.body));
         }
         serde_path_to_error::deserialize(self.fields()?).map_err(placed)
     }
@@ -99,7 +100,9 @@ impl Call {
     pub(crate) fn fields(&self) -> Result<Value> {
         let body = match self.body.trim_ascii() {
             [] => Value::Object(Map::new()),
-            _ => (self.operation.reshape)(Source::from_bytes("body", &self.body)?.parse()?),
+            _ => (self.operation.reshape)(blocking_if_large(self.body.len(), || {
+                Source::from_bytes("body", &self.body)?.parse()
+            })?),
         };
         let Value::Object(mut fields) = body else {
             return Err(Code::Invalid.error("the body must be a JSON object"));

@@ -35,6 +35,8 @@ fn operations() -> Vec<Operation> {
         ("Bindings", api::bindings::operations()),
         ("Roles", api::roles::operations()),
         ("Tools", api::tools::operations()),
+        ("Governance", api::governance::operations()),
+        ("Audit", api::audit::operations()),
         ("AuthZEN", authzen::operations()),
         ("Proxies", forward::operations()),
         ("Operations", probes::operations()),
