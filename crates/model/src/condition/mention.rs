@@ -17,6 +17,8 @@ pub(crate) enum Mention {
     Zone,
     /// The order of words.
     Levels,
+    /// The path of the resource, or of its OU.
+    Path,
 }
 
 /// Which way the condition goes when the subject gains what is mentioned.
@@ -89,5 +91,7 @@ fn reads(attribute: &Attribute, found: &mut Vec<(Mention, Polarity)>) {
         found.push((Mention::AnyRole, Polarity::Either));
     } else if attribute.is(Side::Env, "time_of_day") || attribute.is(Side::Env, "day_of_week") {
         found.push((Mention::Zone, Polarity::Either));
+    } else if attribute.is(Side::Resource, "ou") || attribute.is(Side::Resource, "id") {
+        found.push((Mention::Path, Polarity::Either));
     }
 }

@@ -53,7 +53,13 @@ impl<'a> Escalation<'_, 'a> {
     fn record(&mut self, uid: Uid, old: Option<&Record>, new: Option<&Record>) -> Result<()> {
         let (after, everywhere) = (self.trial.after, Extent::for_good(Uid::ROOT, self.trial.now));
         match new.or(old) {
-            Some(Record::Ou(_) | Record::Entity(_)) => self.reach(uid).and_then(|()| self.cover(uid)),
+            Some(Record::Ou(_) | Record::Entity(_)) => {
+                let is_moved = |(old, new): (&Record, &Record)| old.ou() != new.ou() || old.kind() == Kind::Ou;
+                if old.zip(new).is_some_and(is_moved) {
+                    self.unlocks(&Mention::Path, true, None, Extent { scope: uid, ..everywhere })?;
+                }
+                self.reach(uid).and_then(|()| self.cover(uid))
+            }
             Some(Record::Role(_)) => {
                 let heirs = after.role_heirs([uid]);
                 let runs = heirs.iter().flat_map(|role| after.runs_with(*role)).map(|(run, _)| run);
@@ -140,9 +146,16 @@ impl<'a> Escalation<'_, 'a> {
                 self.weigh_one_way(claims(after, difference(&is, &was)).collect(), true)?;
                 self.weigh_one_way(claims(before, difference(&was, &is)).collect(), false)
             }
-            (Some(Record::Entity(old)), None) if !old.is_person() => {
-                let concerns = |it: &Claim<'_>| matches!(&it.stake, Stake::Shuts(it) if type_of(it).is_none_or(|it| it == old.type_name()));
-                self.weigh_one_way(claims(before, difference(&was, &[Uid::ROOT])).filter(concerns).collect(), false)
+            (Some(old), None) => {
+                let resource = Entity::of(old).filter(|it| !it.is_person());
+                let concerns = |it: &Claim<'_>| match (&it.stake, resource) {
+                    (Stake::Shuts(pattern), Some(old)) => type_of(pattern).is_none_or(|it| it == old.type_name()),
+                    _ => false,
+                };
+                let above = claims(before, difference(&was, &[Uid::ROOT, place])).filter(concerns);
+                // The place can be made again, so removing it lifts every deny and rule that has it as its scope.
+                let own = claims(before, vec![place]).filter(|it| matches!(it.stake, Stake::Shuts(_)));
+                self.weigh_one_way(above.chain(own).collect(), false)
             }
             _ => Ok(()),
         }
