@@ -51,6 +51,11 @@ pub fn document(names: &[impl AsRef<str>]) -> Result<Document> {
     let mut names: Vec<&str> = names.iter().map(|name| name.as_ref().trim()).collect();
     names.sort_unstable();
     names.dedup();
+    if names.contains(&"platform") && names.contains(&"team") {
+        return Err(
+            Code::Conflict.error("the presets platform and team are two ladders of like-named roles: choose one")
+        );
+    }
     let mut merged = Document::default();
     if names != ["none"] {
         for name in names {

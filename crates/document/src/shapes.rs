@@ -3,6 +3,7 @@
 use grantlog_model::{Result, Text};
 use serde::Deserialize;
 
+use crate::read_time;
 use crate::source::Origin;
 use crate::tree::{Entry, Node, Value};
 
@@ -36,6 +37,33 @@ impl Shape {
 }
 
 pub(crate) fn as_document(origin: &Origin, written: &Node, org: &str) -> Result<Node> {
+    replacing(&sections(origin, written, org)?, &["bindings"], |bindings| {
+        let Value::List(items) = &bindings.value else { return Ok(bindings.clone()) };
+        let items = items.iter().map(|item| replacing(item, &["valid_from", "valid_until"], |it| time(origin, it)));
+        Ok(Node::list(bindings.line, items.collect::<Result<Vec<_>>>()?))
+    })
+}
+
+/// The map with the values under these keys changed.
+fn replacing(map: &Node, keys: &[&str], change: impl Fn(&Node) -> Result<Node>) -> Result<Node> {
+    if keys.iter().all(|key| map.get(key).is_none()) {
+        return Ok(map.clone());
+    }
+    let mut entries = map.entries().to_vec();
+    for entry in entries.iter_mut().filter(|entry| keys.contains(&entry.key.as_str())) {
+        entry.node = change(&entry.node)?;
+    }
+    Ok(Node { line: map.line, value: Value::Map(entries.into()) })
+}
+
+/// A date is read here as it is in a table.
+fn time(origin: &Origin, node: &Node) -> Result<Node> {
+    let Some(text) = node.read::<Option<Text>>(origin)? else { return Ok(node.clone()) };
+    let time = read_time(&text).map_err(|error| origin.at(node.line, error))?;
+    Ok(Node::text(node.line, time.to_string()))
+}
+
+fn sections(origin: &Origin, written: &Node, org: &str) -> Result<Node> {
     let objects = match &written.value {
         Value::List(items) => items,
         Value::Map(_) if Shape::of(written).is_some() && !has_sections(written) => std::slice::from_ref(written),

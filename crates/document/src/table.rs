@@ -96,16 +96,23 @@ impl Table {
         self.header.position(column).is_some()
     }
 
-    /// Refuses a column that has something in it and is not among those wanted.
-    pub(crate) fn refuse_others(&self, columns: &[Column]) -> Result<()> {
+    /// Refuses a column that has something in it and is neither wanted nor to be ignored.
+    pub(crate) fn refuse_others(&self, columns: &[Column], ignored: &[String]) -> Result<()> {
         let Header { origin, cells, positions } = &*self.header;
-        let is_other = |index: &usize| positions.iter().all(|(_, position)| position != index);
-        let filled = |row: &Row| (0..row.cells.len()).filter(is_other).find(|index| !row.cells.get(*index).is_empty());
+        let is_other = |index: &usize| {
+            positions.iter().all(|(_, position)| position != index)
+                && ignored.iter().all(|name| folded(name) != folded(cells.get(*index)))
+        };
+        let others: Vec<usize> = (0..cells.len()).filter(is_other).collect();
+        let filled = |row: &Row| {
+            let mut within = others.iter().copied().take_while(|index| *index < row.cells.len());
+            within.find(|index| !row.cells.get(*index).is_empty())
+        };
         match self.rows.iter().find_map(|row| Some((row, cells.get(filled(row)?)))) {
             Some((row, "")) => Err(row.error("a cell stands in a column that has no header")),
             Some((_, header)) => {
                 let known: Vec<&str> = columns.iter().map(|column| column.name).collect();
-                Err(origin.invalid(cells.line, unknown("column", header, &known)))
+                Err(origin.invalid(cells.line, unknown("column", header, &known) + "; --ignore passes over a column"))
             }
             None => Ok(()),
         }

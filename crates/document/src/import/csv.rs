@@ -24,13 +24,13 @@ const COLUMNS: [Column; 11] = [
     Column::optional("id", &[]),
 ];
 
-/// A binding for each row, and the principals and groups that the rows name.
-pub fn csv(sources: &[Source]) -> Result<Imported> {
+/// A binding for each row, and the principals and groups that the rows name. The `ignored` columns are passed over.
+pub fn csv(sources: &[Source], ignored: &[String]) -> Result<Imported> {
     let (mut draft, mut ids) = (Draft::default(), HashSet::new());
     for source in sources {
         let table = Table::read(source, &COLUMNS)?;
         // A column that is passed over could be a misspelt `effect`, or an end date under another name.
-        table.refuse_others(&COLUMNS)?;
+        table.refuse_others(&COLUMNS, ignored)?;
         if !["role", "permission", "permissions"].iter().any(|column| table.has(column)) {
             return Err(source.origin.whole(Code::Invalid.error("the header has no column `role` or `permission`")));
         }

@@ -60,6 +60,7 @@ fn a_mistake_is_refused_at_its_line() {
             ("ous: &a [*a]", "INVALID: f:1: an alias cannot stand inside"),
             ("ous:\n- a\n - b: [", "INVALID: f:3: not valid YAML"),
             ("{\"ous\": [\n\"/acme", "INVALID: f:2: the file ends inside"),
+            ("bindings:\n- valid_until: 03/04/2031", "INVALID: f:2: `03/04/2031` is ambiguous"),
             ("# nothing\n", "INVALID: f: it holds nothing"),
         ],
     );
@@ -72,6 +73,11 @@ fn scalars_mean_what_their_place_wants() {
     let wanted = json!({"principals": [{"id": "2031", "disabled": true, "name": null, "attributes": attributes}]});
     assert_eq!(document(text).unwrap(), wanted);
     assert_eq!(document(r#"{"ous": ["/\ud83d\ude00"]}"#).unwrap(), json!({"ous": ["/😀"]}));
+    let window = document("bindings: [{valid_from: 2031-01-16T09:00:00+0100, valid_until: 17 Jan 2031}]").unwrap();
+    assert_eq!(
+        window["bindings"][0],
+        json!({"valid_from": "2031-01-16T08:00:00Z", "valid_until": "2031-01-17T00:00:00Z"})
+    );
     assert_eq!(document("---\nbindings:\nremove:\n---\n").unwrap(), json!({}));
 }
 
@@ -128,5 +134,6 @@ fn presets_read_back_and_describe_their_tools() {
     assert_eq!(tools.len(), 14);
     assert!(tools.iter().all(|it| it.name.get().and(it.description.get()).and(it.parameters.get()).is_some()));
     assert_eq!(presets::document(&["none"]).unwrap(), Document::default());
+    assert_eq!(presets::document(&["team", "platform"]).unwrap_err().code, Code::Conflict);
     assert!(presets::document(&["flet"]).unwrap_err().message.contains("did you mean `fleet`"));
 }

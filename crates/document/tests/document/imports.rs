@@ -32,15 +32,22 @@ group:g;;[doc:read];;;{user.grade: {gte: 3}};/acme;g1;Audit;2031-01-16";
         "id": "g1", "principal": "group:g", "permissions": ["doc:read"], "scope": "/acme",
         "when": {"user.grade": {"gte": 3}}, "valid_from": "2031-01-16T00:00:00Z", "reason": "Audit",
     });
-    assert_eq!(json!(import::csv(&[source(table)]).unwrap().document.bindings[3]), binding);
+    assert_eq!(json!(import::csv(&[source(table)], &[]).unwrap().document.bindings[3]), binding);
     let questions = ["user:ada agent:read /acme Y", "user:ada mcp:read /acme .", "agent:a doc:read /acme ."];
-    answers(import::csv(&[source(table)]), &questions);
+    answers(import::csv(&[source(table)], &[]), &questions);
+}
+
+#[test]
+fn csv_passes_over_a_column_only_when_told_to() {
+    let table = [source("principal,Line Manager,role\nada,bo,AgentViewer")];
+    assert!(import::csv(&table, &["remarks".into()]).is_err());
+    answers(import::csv(&table, &["line manager".into()]), &["user:ada agent:read /acme Y"]);
 }
 
 #[test]
 fn csv_refuses_what_it_would_have_to_drop_or_guess() {
     refusals(
-        |text| import::csv(&[source(text)]),
+        |text| import::csv(&[source(text)], &[]),
         &[
             ("principal,role,efect\na,r,deny", "INVALID: f:1: unknown column `efect` (did you mean `effect`?)"),
             ("principal,role,\na,r,deny", "INVALID: f:2: a cell stands in a column that has no header"),

@@ -21,6 +21,9 @@ enum Format {
     Csv {
         #[arg(required = true, value_name = "FILE")]
         files: Vec<PathBuf>,
+        /// A column that says nothing about access, such as remarks; repeat it for more
+        #[arg(long, value_name = "COLUMN")]
+        ignore: Vec<String>,
     },
     /// A Casbin model and its policy
     Casbin { model: PathBuf, policy: PathBuf },
@@ -38,7 +41,7 @@ impl Import {
     pub async fn run(self, context: &Context) -> Result<Exit> {
         let read = |paths: &[PathBuf]| paths.iter().map(|path| Source::read(path)).collect::<Result<Vec<_>>>();
         let imported = match self.format {
-            Format::Csv { files } => import::csv(&read(&files)?)?,
+            Format::Csv { files, ignore } => import::csv(&read(&files)?, &ignore)?,
             Format::Casbin { model, policy } => import::casbin(&read(&[model, policy])?)?,
             Format::Kubernetes { files, namespace } => {
                 let sources = read(&files)?;
