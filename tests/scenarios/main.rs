@@ -158,4 +158,5 @@ scenarios! {
     administration "20-administration.yaml",
     history "21-history.yaml",
     known_faults "22-known-faults.yaml",
+    side_roads "23-side-roads.yaml",
 }
