@@ -156,6 +156,7 @@ fn evidence(ledger: &mut Ledger) {
     ledger.run(&["report", "soc2", "--out", "evidence"]).refused("CONFLICT");
     ledger.go_offline();
     let folder = ledger.path("evidence");
+    // For whoever changes the pages, and wants to look at them.
     if let Some(copy) = std::env::var_os("GRANTLOG_KEEP_EVIDENCE") {
         assert!(Command::new("cp").arg("-r").arg(&folder).arg(copy).status().unwrap().success());
     }

@@ -122,7 +122,7 @@ impl Manifest {
     pub fn summary(&self) -> Vec<String> {
         let total = |name| self.total(name);
         if self.kind != Kind::Changes {
-            let counts = self.totals.iter().map(|(name, count)| format!("{} {count}", name.replace('_', " ")));
+            let counts = self.totals.iter().map(|(name, count)| format!("{}: {count}", name.replace('_', " ")));
             return vec![counts.collect::<Vec<_>>().join(", ")];
         }
         let [opening, granted, removed, expired, closing] =
@@ -145,9 +145,8 @@ impl Manifest {
         let cautions = [
             (!self.closed)
                 .then(|| "The period had not ended: its future is what the ledger then had scheduled.".into()),
-            (self.erased_people > 0).then(|| {
-                format!("Erased people appear as user:anon-… and a number. There are {}.", self.erased_people)
-            }),
+            (self.erased_people > 0)
+                .then(|| format!("People who have been erased ({}) appear as user:anon-…", self.erased_people)),
             decisions.retained_from.map(|from| {
                 format!("The decision log is kept only from {} UTC, so use before then is not seen.", short(from))
             }),

@@ -105,7 +105,8 @@ fn class(column: &Column, cell: &Value) -> &'static str {
         Value::String(word) if judged && FINDINGS.contains(&word.as_str()) => "finding",
         Value::Number(_) => "number",
         _ if column.type_name.contains("Time") => "time",
-        _ if matches!(column.key, "grant" | "grants" | "binding" | "id" | "sha256") => "id",
+        _ if matches!(column.key, "grant" | "grants" | "binding" | "id") => "id",
+        _ if column.key == "sha256" => "hash",
         _ => "",
     }
 }
@@ -177,7 +178,13 @@ impl Renderer {
             Format::Html => {
                 let cell = |index: &usize| {
                     let (column, value) = (&self.kind.columns()[*index], &row.cells[*index]);
-                    Cell { class: class(column, value), lines: column.lines(value), link: column.key == "file" }
+                    let (class, mut lines) = (class(column, value), column.lines(value));
+                    if class == "time" {
+                        // The date above the time of day, and neither broken. Midnight is the plain date.
+                        let parts = lines.iter().flat_map(|it| it.split(' ')).filter(|it| *it != "00:00:00");
+                        lines = parts.map(Into::into).collect();
+                    }
+                    Cell { class, lines, link: column.key == "file" }
                 };
                 Line { cells: self.shown.iter().map(cell).collect() }.render_into(text).map_err(failed)?;
             }

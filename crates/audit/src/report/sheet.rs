@@ -21,7 +21,11 @@ pub struct Column {
 impl Column {
     /// Its header, for people.
     pub fn heading(&self) -> String {
-        heading(self.key)
+        match self.key {
+            "seq" => "Entry".into(),
+            "sha256" => "SHA-256".into(),
+            key => heading(key),
+        }
     }
 
     /// A cell for people, a line for each item. Times are in UTC, to the second.

@@ -190,7 +190,7 @@ pub fn verify_folder(folder: &Path, trusted: &[Bytes32], kept: &[Checkpoint]) ->
         return Err(refuted(&path, "it is not the index of this export's evidence"));
     }
     let mut listed: BTreeMap<String, Bytes32> = rows.into_iter().map(|it| (it.file, it.sha256)).collect();
-    let files = listed.len() + 1;
+    let (files, mut matching) = (listed.len() + 1, Vec::new());
     for entry in fs::read_dir(folder).map_err(|error| refuted(folder, error))? {
         let entry = entry.map_err(|error| refuted(folder, error))?;
         let (name, path) = (entry.file_name().to_string_lossy().into_owned(), entry.path());
@@ -202,6 +202,13 @@ pub fn verify_folder(folder: &Path, trusted: &[Bytes32], kept: &[Checkpoint]) ->
         if file_sha256(open(&path)?).map_err(|error| refuted(&path, error))? != signed {
             return Err(refuted(&path, "it is not the file that the folder's index was signed for"));
         }
+        matching.push((name, path));
+    }
+    if let Some(name) = listed.into_keys().next() {
+        return Err(refuted(Path::new(&name), "it is in the folder's signed index, and is missing"));
+    }
+    // The index has the requester's word for the files' hashes, so each file must also stand by itself.
+    for (name, path) in matching {
         if name == CHECKPOINT_FILE {
             of_this_log(
                 &path,
@@ -216,8 +223,5 @@ pub fn verify_folder(folder: &Path, trusted: &[Bytes32], kept: &[Checkpoint]) ->
             }
         }
     }
-    match listed.into_keys().next() {
-        Some(name) => Err(refuted(Path::new(&name), "it is in the folder's signed index, and is missing")),
-        None => Ok((log, files)),
-    }
+    Ok((log, files))
 }

@@ -168,7 +168,7 @@ fn rules_over(view: View<'_>, scope: Uid, patterns: &[&Text]) -> Vec<String> {
         .filter(|(_, rule)| patterns.iter().any(|held| restricted(rule, held)))
         .map(|(_, rule)| {
             let force = if rule.effect == Effect::Allow { "only when" } else { "not when" };
-            format!("rule {}: {force} {}", rule.id, rule.conditions)
+            format!("rule {}: {} {force} {}", rule.id, rule.permissions.join(", "), rule.conditions)
         })
         .collect();
     rules.sort();

@@ -18,7 +18,7 @@ row! {
         controls: Vec<Text>,
         /// How many rows it has.
         rows: Option<u64>,
-        /// Its totals.
+        /// Its totals, and anything that limits it.
         summary: Vec<String>,
         /// The SHA-256 of the file.
         sha256: Bytes32,
@@ -54,14 +54,14 @@ impl Report for Index {
             crate::report::INDEX_PAGE => "This index, as a page",
             _ => manifest.as_ref().map_or("", |it| it.kind.title()),
         };
-        let totals = manifest.iter().flat_map(|it| &it.totals);
+        let summary = manifest.iter().flat_map(|it| [it.summary(), it.cautions()].concat()).collect();
         sheet.count("files", 1);
         sheet.push(Indexed {
             file: name.clone(),
             contents,
             controls: manifest.as_ref().map(|it| it.controls.clone()).unwrap_or_default(),
             rows: manifest.as_ref().map(|it| it.row_count),
-            summary: totals.map(|(name, count)| format!("{}: {count}", name.replace('_', " "))).collect(),
+            summary,
             sha256: *sha256,
         });
     }
