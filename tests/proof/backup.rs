@@ -1,6 +1,8 @@
 use std::fs;
 
+use grantlog_entry::Tree;
 use grantlog_testkit::Dev;
+use serde_json::json;
 
 use crate::support::*;
 
@@ -23,17 +25,25 @@ fn a_restore_verifies_and_applies_every_erasure_again() {
     dev.json(&["backup", "--out", "new", "--keys", "keys"]);
 
     lose_streams(&mut dev, "GRANTLOG");
-    for file in ["log.jsonl", "vault.jsonl"] {
+    let refusal = |file: &str, damage: &dyn Fn(&mut Vec<u8>)| {
         copy(&dev.scratch().join("old"), &dev.scratch().join("damaged"));
         let path = dev.scratch().join("damaged/acme").join(file);
         let mut bytes = fs::read(&path).unwrap();
-        // Within both people's ciphertext, or the last entry.
-        let (one, other) = (bytes.len() - 60, bytes.len() - 360);
-        [one, other].into_iter().for_each(|at| bytes[at] = if bytes[at] == b'A' { b'B' } else { b'A' });
+        damage(&mut bytes);
         fs::write(path, bytes).unwrap();
-        attempt(&dev, &["restore", "damaged", "--keys", "keys"]).exits(2);
+        let refusal = attempt(&dev, &["restore", "damaged", "--keys", "keys"]).exits(2).stdout;
         attempt(&dev, &["check", BO, "doc:read"]).refused("NOT_FOUND");
-    }
+        refusal
+    };
+    let alter = |bytes: &mut Vec<u8>| {
+        let byte = bytes.iter_mut().nth_back(60).unwrap();
+        *byte = if *byte == b'A' { b'B' } else { b'A' };
+    };
+    assert!(refusal("log.jsonl", &alter).contains("log.jsonl fails at entry 3"));
+    assert!(refusal("vault.jsonl", &alter).contains("vault.jsonl: it is damaged"));
+    let root = Tree::default().root(0);
+    let empty = json!({"kind": "grantlog vault", "format": 1, "org": "acme", "messages": 0, "root": root});
+    assert!(refusal("vault.jsonl", &|bytes| *bytes = empty.to_string().into()).contains("lacks a profile"));
 
     let restored = dev.json(&["restore", "old", "--keys", "keys"]);
     assert!(restored["entries"] == 4 && restored["erased"] == 1, "{restored}");

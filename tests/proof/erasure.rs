@@ -104,7 +104,11 @@ fn no_file_and_no_key_in_use_brings_an_erased_person_back() {
     dev.apply(json!({"principals": [{"id": ADA, "attributes": {"team": "analytical-engines-2"}}]}));
     dev.json(&["key", "new", ADA]);
     assert!(dev.allowed(&[ADA, "doc:sign", "--context", "note=analytical-engines"]));
-    eventually("the decision", || attempt(&dev, &["decisions"]).stdout.contains("analytical-engines").then_some(()));
+    assert!(!dev.allowed(&[BO, "user:update", ADA]));
+    assert!(dev.allowed(&[BO, "doc:read", "--on-behalf-of", ADA]));
+    eventually("the decision", || {
+        (attempt(&dev, &["decisions"]).success().stdout.matches(ADA).count() >= 3).then_some(())
+    });
     let log_and_vault = ["GRANTLOG_LOG_acme_1", "GRANTLOG_VAULT_acme"];
     while_stopped(&mut dev, |_| log_and_vault.iter().for_each(|it| copy(&streams(&dir).join(it), &older.join(it))));
     let answers = bos_answers(&dev);
@@ -120,6 +124,8 @@ fn no_file_and_no_key_in_use_brings_an_erased_person_back() {
     });
     assert!(after.key_to(BO).is_some() && !after.in_plain(&adas_key));
     assert!(ADAS_DATA.iter().all(|data| after.key_to(data).is_none() && !after.in_plain(data.as_bytes())));
+
+    assert!(!attempt(&dev, &["decisions"]).success().stdout.contains(ADAS_DATA[0]));
 
     let pseudonym = assert_erased(&dev);
     assert_eq!(bos_answers(&dev), answers);

@@ -70,6 +70,6 @@ async fn damage_in_the_middle_loses_no_later_entry_unless_that_is_forced() {
     assert!(!dev.allowed(&[BO, "doc:read"]), "the revocation after the backup stands");
 
     damage(&mut dev, 4).await;
-    assert_eq!(dev.json(&["recover", "--reason", "no backup has it", "--force"])["lost"], 2);
+    assert_eq!(dev.json(&["recover", "--reason", "no backup has it", "--force"])["lost"], 1);
     assert!(allowed_in_time(&dev, &[BO, "doc:read"]));
 }

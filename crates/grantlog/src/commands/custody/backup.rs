@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 use bytes::Bytes;
 use grantlog_client::wire::Blob;
 use grantlog_entry::export::{self, entry_line, header_line};
-use grantlog_entry::{FORMAT, Fault, check_format};
+use grantlog_entry::{FORMAT, Fault, Tree, check_format};
 use grantlog_model::{Bytes32, Code, Error, Result, Text, check_org_name};
 use serde::Deserialize;
 use serde_json::json;
@@ -162,10 +162,18 @@ fn orgs_in(folder: &Path) -> Result<Vec<String>> {
     Ok(orgs)
 }
 
+/// Shows damage to a file before any of it is restored.
+fn root(messages: &[Bytes]) -> Option<Bytes32> {
+    let mut tree = Tree::default();
+    messages.iter().for_each(|message| tree.push(message));
+    tree.root(tree.size())
+}
+
 /// A header, then a message a line, in base64.
 fn write_messages(path: &Path, kind: &str, org: &str, messages: &[Bytes]) -> Result<()> {
     let mut sink = Sink::create(path)?;
-    let header = json!({"kind": kind, "format": FORMAT, "org": org, "messages": messages.len()});
+    let header =
+        json!({"kind": kind, "format": FORMAT, "org": org, "messages": messages.len(), "root": root(messages)});
     let lines = [header].into_iter().chain(messages.iter().map(|message| json!(Blob(message.clone()))));
     lines.into_iter().try_for_each(|line| sink.write(format!("{line}\n").as_bytes()))?;
     sink.finish()
@@ -190,6 +198,9 @@ fn read_messages(path: &Path, kind: &str, org: &str) -> Result<Vec<Bytes>> {
         messages.collect::<Result<Vec<_>, _>>().map_err(|error| bad(&format_args!("after the header, {error}")))?;
     if header["messages"] != messages.len() {
         return Err(bad(&format_args!("it has {} of its {} messages", messages.len(), header["messages"])));
+    }
+    if header["root"] != json!(root(&messages)) {
+        return Err(bad(&"it is damaged: its messages do not have the hash in its header"));
     }
     Ok(messages)
 }
