@@ -180,5 +180,6 @@ addEventListener("DOMContentLoaded", () => {
     const strip = current.closest("nav, .scroll");
     strip.scrollLeft += current.getBoundingClientRect().left - strip.clientWidth / 2;
   }
-  document.querySelector("[data-outcome]")?.focus();
+  const outcome = document.querySelector("[data-outcome]");
+  outcome?.focus({ preventScroll: outcome.getBoundingClientRect().top < innerHeight / 2 });
 });

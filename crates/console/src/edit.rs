@@ -1,18 +1,17 @@
 //! The one road of every edit: the form, then who gains and who loses, then the change.
 
-use askama::Template;
 use grantlog_client::ChangeOptions;
 use grantlog_client::wire::{Plan, Planned};
-use grantlog_model::access::{Diff, Shift, Triple};
 use grantlog_model::{Code, Document, Error, Intent, Result, Seq, Time};
 use serde_json::Value;
 
+use crate::preview::{Effect, Preview};
 use crate::scene::Scene;
-use crate::ui::{Card, Cell, Form, Html, Notice, Page, Prose, Table, Tone, words};
+use crate::ui::{Card, Cell, Form, Html, Notice, Page, Prose, Tone};
 use crate::visit::{Reply, Visit};
 
-/// The most rows that a preview lists.
-const PREVIEW_ROWS: usize = 500;
+/// The most gains and losses that are worked out for a preview.
+const PREVIEW_ROWS: usize = 20_000;
 
 pub struct Edit {
     pub form: Form,
@@ -36,26 +35,6 @@ pub struct Open {
 pub enum Step {
     Open(Box<Open>),
     Done(Reply),
-}
-
-struct Side {
-    name: &'static str,
-    tone: Tone,
-    count: String,
-    table: Table,
-}
-
-#[derive(Template)]
-#[template(path = "ui/preview.html")]
-struct Preview {
-    moved: bool,
-    remark: Cell,
-    sides: Vec<Side>,
-    asks_reason: bool,
-    why: String,
-    seal: String,
-    verb: &'static str,
-    back: String,
 }
 
 /// A document from JSON, with errors that name their field.
@@ -140,7 +119,7 @@ impl Edit {
         let mut page = page;
         if at_once {
             page.main.splice(0..0, outcome);
-            page.top.push(form.into());
+            page.main.push(form.into());
         } else {
             let awaited = Prose(Cell::new().soft("Who gains and who loses appears here, before anything changes."));
             page.side
@@ -176,10 +155,8 @@ impl Edit {
         }
         Ok(Some(Preview {
             moved: confirmed.is_some(),
-            remark: self.remark.clone().when(planned.diff.truncated, |remark| {
-                remark.badge(Tone::Warn, "Cut short").text("The effect is larger than is listed here.")
-            }),
-            sides: sides(&planned.diff),
+            remark: self.remark.clone(),
+            effect: Effect::of(&planned),
             asks_reason: self.asks_reason,
             why: why.unwrap_or_default().to_string(),
             seal,
@@ -194,33 +171,4 @@ pub fn reply(page: Page, refusal: Option<Code>) -> Reply {
         Some(code) => Reply::Refused(code, Box::new(page)),
         None => page.into(),
     }
-}
-
-fn sides(diff: &Diff) -> Vec<Side> {
-    let side = |name, tone, shift: Option<Shift>, plain: &[Triple]| {
-        let conditional = diff.conditional.iter().filter(|it| Some(it.change) == shift);
-        let mut rows: Vec<_> =
-            plain.iter().map(|it| (it, false)).chain(conditional.map(|it| (&it.triple, true))).collect();
-        rows.sort_by_key(|(triple, conditional)| (&triple.subject, *conditional, &triple.resource));
-        // One row for each subject and resource reads far more quickly than one for each permission.
-        let groups = rows.chunk_by(|a, b| (&a.0.subject, &a.0.resource, a.1) == (&b.0.subject, &b.0.resource, b.1));
-        let lines = groups.filter_map(|group| {
-            let (first, conditional) = group.first()?;
-            let who = Cell::new().text(&first.subject).note(format!("on {}", first.resource));
-            let what: Cell = group.iter().map(|(triple, _)| Cell::new().code(&triple.permission)).collect();
-            Some(vec![who, what.when(*conditional, |cell| cell.badge(Tone::Info, "Conditional"))])
-        });
-        let table =
-            Table::new(name, &[], lines).or(if diff.truncated { "Nobody among those listed." } else { "Nobody." });
-        let count = format!("{}{}", words::number(rows.len()), if diff.truncated { "+" } else { "" });
-        Side { name, tone: if rows.is_empty() { Tone::Plain } else { tone }, count, table }
-    };
-    let mut sides = vec![
-        side("Gains", Tone::Good, Some(Shift::Gained), &diff.gained),
-        side("Loses", Tone::Bad, Some(Shift::Lost), &diff.lost),
-    ];
-    if !diff.indeterminate.is_empty() {
-        sides.push(side("Cannot be told", Tone::Warn, None, &diff.indeterminate));
-    }
-    sides
 }

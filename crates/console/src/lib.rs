@@ -10,6 +10,7 @@ mod frame;
 mod pages;
 mod paging;
 mod params;
+mod preview;
 mod scene;
 mod session;
 mod sign_in;

@@ -36,8 +36,8 @@ test("dragging an agent from west to east turns the decision, and the past keeps
   await page.mouse.down();
   await page.mouse.move(...(await centre(hex(page, 1, 0).locator("use"))), { steps: 4 });
   await leaving(page, () => page.mouse.up());
-  assert.match(await gains(page), /agent:scout on tool:repo.*tool:write_file/);
-  assert.match(await losses(page), /agent:scout on tool:repo.*tool:read_file/);
+  assert.match(await gains(page), /agent:scout.*tool:write_file on tool:repo/);
+  assert.match(await losses(page), /agent:scout.*tool:read_file.*on tool:repo/);
   assert.deepEqual(await barriers(page), []);
   await confirm(page);
   assert.equal(await level(page), "W");

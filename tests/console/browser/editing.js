@@ -65,10 +65,10 @@ test("an edit whose effect has changed since its preview is previewed again", as
   const page = await org.signIn(t);
   await page.goto("/directory/bindings/new?principal=group:ops&role=researcher");
   await press(page, "Preview");
-  assert.doesNotMatch(await gains(page), /user:bo/);
+  assert.match(await gains(page), /1 principal user:ada/);
   const head = await org.apply({ groups: [{ id: "ops", add_members: ["user:bo"] }] });
   await leaving(page, () => page.locator("#confirm").click());
-  assert.match(await gains(page), /user:bo/);
+  assert.match(await gains(page), /2 principals/);
   assert.equal(await org.head(), head);
 });
 
@@ -118,10 +118,10 @@ test("each kind of thing in the directory is created, edited and removed", async
   await press(page, "Add a member");
   await fill(page, { add_members: "agent:coder" });
   await press(page, "Preview");
-  assert.match(await gains(page), /agent:coder on agent:triage.*agent:invoke/);
+  assert.match(await gains(page), /agent:coder agent:invoke.*agent:triage/);
   await confirm(page);
   await press(page, "Take out", page.locator("tr:has-text('agent:coder')"));
-  assert.match(await losses(page), /agent:coder on agent:triage/);
+  assert.match(await losses(page), /agent:coder agent:invoke/);
   await confirm(page);
 });
 

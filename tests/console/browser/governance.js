@@ -106,7 +106,7 @@ test("the log, the decisions and a difference are filtered, and reports are down
 
   const ada = await org.signIn(t, "user:ada");
   await ada.goto("/me");
-  const [, json] = await download(ada, ada.getByRole("link", { name: "Download JSON" }));
+  const [, json] = await download(ada, ada.getByRole("link", { name: "JSON" }));
   assert.match(JSON.stringify(JSON.parse(json).rows), /ada@example.org/);
   assert.equal((await ada.goto("/audit/reports/download?kind=person&person=user:bo&format=json")).status(), 403);
 });

@@ -90,7 +90,7 @@ fn row(scene: &Scene<'_>, item: &ReviewItem, ticked: Option<&[Text]>) -> Vec<Cel
     let grant = Cell::new().when(item.effect == Effect::Deny, |cell| cell.badge(Tone::Bad, "Deny"));
     let grant = grant.and(item.role.iter().map(|role| Cell::new().chip(Icon::Role, role, None)).collect());
     let grant = grant.and(Cell::some(&item.permissions, 3, |permission| Cell::new().code(permission)));
-    let when = item.when.iter().map(|when| Cell::new().text("when").code(when));
+    let when = item.when.iter().map(|when| Cell::new().text("when").code(words::condition(when)));
     let terms = Cell::new().text(format!("at {}", item.scope)).and(when.collect());
     let terms = terms.and(item.until.iter().map(|until| Cell::new().text("until").time(*until)).collect());
     let sample: Vec<_> = item.reaches.iter().take(3).map(Text::as_str).collect();

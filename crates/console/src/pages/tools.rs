@@ -92,7 +92,7 @@ fn parameters(schema: Option<&Value>) -> Cell {
         let said = |key: &str| property.get(key).and_then(Value::as_str).unwrap_or_default();
         let line =
             Cell::new().code(name).text(said("type")).when(required(name), |cell| cell.badge(Tone::Info, "required"));
-        Cell::new().note(line.text(said("description")))
+        Cell::new().note(line.when(!said("description").is_empty(), |line| line.text("·").text(said("description"))))
     });
     cell.or("None")
 }

@@ -1,6 +1,7 @@
-//! Numbers and times, for people.
+//! Numbers, times and conditions, for people.
 
-use grantlog_model::Time;
+use grantlog_model::{Condition, Time};
+use serde_json::Value;
 
 /// `12,345`.
 pub fn number(value: usize) -> String {
@@ -46,4 +47,26 @@ pub fn sentence(name: &str) -> String {
     let spaced = name.replace('_', " ");
     let mut letters = spaced.chars();
     letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect()
+}
+
+/// A condition as one would type it: YAML on one line, with quotes only where they are needed.
+pub fn condition(condition: &Condition) -> String {
+    fn word(text: &str) -> String {
+        let keyword = matches!(text.to_lowercase().as_str(), "true" | "false" | "null");
+        let plain =
+            text.starts_with(char::is_alphabetic) && text.chars().all(|it| it.is_alphanumeric() || "._-".contains(it));
+        if plain && !keyword { text.into() } else { Value::from(text).to_string() }
+    }
+    fn flow(value: &Value) -> String {
+        let list = |parts: Vec<String>| parts.join(", ");
+        match value {
+            Value::String(text) => word(text),
+            Value::Array(items) => format!("[{}]", list(items.iter().map(flow).collect())),
+            Value::Object(map) => {
+                format!("{{{}}}", list(map.iter().map(|(key, it)| format!("{}: {}", word(key), flow(it))).collect()))
+            }
+            Value::Null | Value::Bool(_) | Value::Number(_) => value.to_string(),
+        }
+    }
+    flow(condition.source())
 }

@@ -71,7 +71,7 @@ fn card(scene: &Scene<'_>, found: &Difference) -> Result<Card> {
             scene.chip_named(&triple.subject),
             Cell::new()
                 .code(&triple.permission)
-                .note(Cell::some(*conditions, 3, |when| Cell::new().text("when").code(when))),
+                .note(Cell::some(*conditions, 3, |when| Cell::new().text("when").code(words::condition(when)))),
             scene.chip_named(&triple.resource),
             Cell::new().button(Tone::Plain, "Why?", question.on("/explorer")),
         ]

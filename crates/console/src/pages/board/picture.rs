@@ -135,7 +135,7 @@ impl Window {
             let spare = (2 * least - (high - low) + 1).max(0) / 2;
             if high - low > 2 * most { (of(middle) - most, of(middle) + most) } else { (low - spare, high + spare) }
         };
-        Self { rows: extent(|hex| hex[1], 1, 3, ROWS), across: extent(across, 3, 8, 2 * COLUMNS) }
+        Self { rows: extent(|hex| hex[1], 1, 2, ROWS), across: extent(across, 3, 7, 2 * COLUMNS) }
     }
 
     fn holds(&self, hex: Hex) -> bool {

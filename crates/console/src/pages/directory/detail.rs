@@ -7,7 +7,7 @@ use super::lists::{SHORT, display_name, rule_effect, standing};
 use super::{Section, bindings_card};
 use crate::paging::Search;
 use crate::scene::{Right, Scene};
-use crate::ui::{Card, Cell, Facts, Page, Table, Tone};
+use crate::ui::{Card, Cell, Facts, Page, Table, Tone, words};
 use crate::visit::Visit;
 
 pub async fn detail(visit: Visit) -> Result<Page> {
@@ -120,14 +120,10 @@ fn own_data(scene: &Scene<'_>, person: Uid) -> Card {
         scene.href_with("/audit/reports/download", &[("kind", "person"), ("person", &pseudonym), ("format", format)])
     };
     let mine = person == scene.me();
-    let files = Cell::new().button(Tone::Plain, "Download JSON", download("json")).button(
-        Tone::Plain,
-        "Download HTML",
-        download("html"),
-    );
+    let files = Cell::new().button(Tone::Plain, "JSON", download("json")).button(Tone::Plain, "HTML", download("html"));
     let erasure =
         Cell::new().when(mine && scene.moment.is_present(), |cell| cell.link("Ask to be erased", "/me/erase".into()));
-    let facts = Facts::default().fact("All that is held", files).fact("Erasure", erasure);
+    let facts = Facts::default().fact("Download", files).fact("Erasure", erasure);
     Card::new(if mine { "Your data" } else { "Their data" }).with(facts)
 }
 
@@ -158,7 +154,7 @@ fn binding(scene: &Scene<'_>, mut page: Page, uid: Uid, binding: &Binding) -> Re
         .fact("Grant", scene.grant(binding))
         .fact("Scope", scene.chip(binding.scope))
         .fact("Terms", scene.terms(binding))
-        .fact("When", binding.when.iter().map(|when| Cell::new().code(when)).collect::<Cell>())
+        .fact("When", binding.when.iter().map(|when| Cell::new().code(words::condition(when))).collect::<Cell>())
         .fact("From", time(binding.valid_from))
         .fact("Until", time(binding.valid_until))
         .fact("Reason", &binding.reason);
@@ -176,7 +172,7 @@ fn rule(scene: &Scene<'_>, rule: &Rule) -> Facts {
         .fact("Description", &rule.description)
         .fact("Covers", Cell::some(&rule.permissions, 200, |permission| Cell::new().code(permission)))
         .fact("Scope", scene.chip(rule.scope))
-        .fact("Condition", rule_effect(rule).code(&rule.conditions))
+        .fact("Condition", rule_effect(rule).code(words::condition(&rule.conditions)))
         .fact("Denial code", &rule.code)
 }
 

@@ -79,7 +79,7 @@ fn entities(scene: &Scene<'_>, search: &Search, principals: bool, inside: impl F
 }
 
 pub fn standing(entity: &Entity) -> Cell {
-    if entity.disabled { Cell::new().badge(Tone::Bad, "Disabled") } else { Cell::new().badge(Tone::Good, "Enabled") }
+    if entity.disabled { Cell::new().badge(Tone::Bad, "Disabled") } else { Cell::new().soft("Enabled") }
 }
 
 fn groups(scene: &Scene<'_>, search: &Search, inside: impl Fn(Uid) -> bool) -> Result<Table> {
@@ -142,7 +142,7 @@ fn rules(scene: &Scene<'_>, search: &Search, inside: impl Fn(Uid) -> bool) -> Re
     })?;
     let rows = page.into_iter().map(|(uid, rule)| {
         let covered = Cell::some(&rule.permissions, 3, |permission| Cell::new().code(permission));
-        let condition: String = rule.conditions.to_string().chars().take(200).collect();
+        let condition: String = words::condition(&rule.conditions).chars().take(200).collect();
         vec![
             scene.chip(uid).note(&rule.description),
             covered,

@@ -12,7 +12,7 @@ use crate::scene::Scene;
 use crate::ui::{Card, Field, Icon, Link, Page, Table, Tone};
 use crate::visit::Visit;
 
-const COLUMNS: usize = 12;
+const COLUMNS: usize = 10;
 
 struct Mark {
     tone: Tone,

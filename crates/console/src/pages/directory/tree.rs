@@ -122,7 +122,7 @@ fn summary(scene: &Scene<'_>, ou: Uid) -> Card {
         let all = scene.href_with(&section.path(), &[("in", &path)]);
         facts.fact(
             section.about().title,
-            Cell::new().text(format!("{} here", words::number(count))).link("List all within", all),
+            Cell::new().text(format!("{} here ·", words::number(count))).link("List all within", all),
         )
     });
     let who = scene.href_with("/explorer/subjects", &[("resource", &path)]);

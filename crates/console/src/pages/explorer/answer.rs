@@ -86,7 +86,13 @@ fn path(scene: &Scene<'_>, query: &Query, hops: &[Hop], allowed: bool) -> Vec<St
         }
         let mut step = plain(&brief(hop), node(scene, &hop.to), false);
         step.origin = Cell::new().text(format!("entry {}", hop.seq));
-        step.node = step.node.note(Cell::new().when(hop.when.is_some(), |cell| cell.text("under a condition")));
+        let binding =
+            hop.id.as_ref().filter(|_| hop.relation.contains(", at ")).and_then(|id| scene.view.find::<Binding>(id));
+        let scope = binding.map(|(_, binding)| format!("at {}", scene.view.label(binding.scope)));
+        step.node = step
+            .node
+            .note(scope.unwrap_or_default())
+            .note(Cell::new().when(hop.when.is_some(), |cell| cell.text("under a condition")));
         steps.push(step);
     }
     let resource = query.resource.as_ref().map_or_else(|| scene.chip(Uid::ROOT), |name| scene.chip_named(name));
@@ -110,7 +116,7 @@ pub fn picture(scene: &Scene<'_>, query: &Query, explanation: &Explanation) -> P
         tone,
         icon,
         verdict,
-        summary: Cell::new().text(&explanation.summary).note(remarks),
+        summary: Cell::new().text(format!("Because {}.", explanation.summary)).note(remarks),
         path: path(scene, query, &explanation.path, answer.allowed),
     }
 }
@@ -119,7 +125,7 @@ pub fn picture(scene: &Scene<'_>, query: &Query, explanation: &Explanation) -> P
 pub fn links(scene: &Scene<'_>, explanation: &Explanation) -> Option<Card> {
     let row = |hop: &Hop| {
         let link = node(scene, &hop.from).1.soft(&hop.relation).and(node(scene, &hop.to).1);
-        let condition = hop.when.iter().map(|when| Cell::new().text("when").code(when));
+        let condition = hop.when.iter().map(|when| Cell::new().text("when").code(words::condition(when)));
         let until = hop.valid_until.iter().map(|until| Cell::new().text("until").time(*until));
         let binding = hop.id.as_ref().and_then(|id| scene.view.find::<Binding>(id)).map(|(uid, _)| scene.chip(uid));
         let made = Cell::new().time(hop.at).note(format!("entry {}", hop.seq));

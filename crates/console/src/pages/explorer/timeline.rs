@@ -56,7 +56,7 @@ fn fill(scene: &Scene<'_>, query: &Query, card: Card) -> Result<Card> {
     all.sort_by_key(|(interval, ..)| std::cmp::Reverse((interval.from, interval.from_seq)));
     let (page, pager) = scene.page("page", (0..all.len()).collect(), INTERVALS)?;
     let rows = page.into_iter().filter_map(|at| all.get(at)).map(|(interval, tone, word)| {
-        let conditions = Cell::some(&interval.conditions, 3, |condition| Cell::new().code(condition));
+        let conditions = Cell::some(&interval.conditions, 3, |condition| Cell::new().code(words::condition(condition)));
         let until = interval.until.zip(interval.closed_by.as_ref()).zip(interval.until_seq);
         vec![
             Cell::new().badge(*tone, word).note(conditions),
