@@ -80,7 +80,7 @@ test("a piece moves by keyboard, and is refused an occupied hex", async (t) => {
   assert.match(await text(page, "[role=alert]"), /CONFLICT/);
   await move("ArrowLeft", "ArrowUp");
   await confirm(page);
-  assert.match(await scout(page).getAttribute("aria-label"), /at 0, -1: read on tool:repo/);
+  assert.match(await scout(page).locator("title").textContent(), /at 0, -1: read on tool:repo/);
   assert.equal(await may("read_file"), true);
 });
 

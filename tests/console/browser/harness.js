@@ -89,7 +89,7 @@ export function press(page, name, within = page.locator("main")) {
 }
 
 export async function fill(page, fields) {
-  for (const [name, value] of Object.entries(fields)) await page.locator(`main [name="${name}"]`).fill(value);
+  for (const [name, value] of Object.entries(fields)) await page.locator(`main [name="${name}"]:visible`).fill(value);
 }
 
 export async function confirm(page) {
