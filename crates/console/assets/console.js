@@ -176,7 +176,7 @@ addEventListener("DOMContentLoaded", () => {
   all(".picker").forEach(toolPicker);
   all("time[data-left]").forEach(countdown);
   all(".board[data-movable]").forEach(board);
-  for (const current of all(".rail [aria-current], .tabs [aria-current], .piece[aria-current]")) {
+  for (const current of [...all(".piece").slice(0, 1), ...all(":is(.rail, .tabs, .board) [aria-current]")]) {
     const strip = current.closest("nav, .scroll");
     strip.scrollLeft += current.getBoundingClientRect().left - strip.clientWidth / 2;
   }

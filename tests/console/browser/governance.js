@@ -104,9 +104,33 @@ test("the log, the decisions and a difference are filtered, and reports are down
   assert.match(name, /^duty-access-.*\.csv$/);
   assert.match(csv, /user:bo.*Approver/);
 
+  await fill(page, { hr: "person,left\nuser:cy,2020-01-16" });
+  const [, leavers] = await download(page, page.locator("#edit button"));
+  assert.match(leavers, /user:cy/);
+
+  await page.goto("/");
+  await press(page, "Verify every signature now");
+  assert.match(await text(page, ".facts"), new RegExp(`Passed entries 1 to ${seq}`));
+
   const ada = await org.signIn(t, "user:ada");
   await ada.goto("/me");
   const [, json] = await download(ada, ada.getByRole("link", { name: "JSON" }));
   assert.match(JSON.stringify(JSON.parse(json).rows), /ada@example.org/);
   assert.equal((await ada.goto("/audit/reports/download?kind=person&person=user:bo&format=json")).status(), 403);
+});
+
+test("a person asks to be erased, and then no page of the past has their name", async (t) => {
+  const [cy, root] = [await org.signIn(t, "user:cy"), await org.signIn(t)];
+  const before = await org.head();
+  await cy.goto("/me");
+  await press(cy, "Ask to be erased");
+  await fill(cy, { reason: "Leaving" });
+  await press(cy, "Preview");
+  await confirm(cy);
+  await root.goto("/requests");
+  await press(root, "Erase");
+  await confirm(root);
+  await root.goto(`/directory/principals?seq=${before}`);
+  assert.match(await text(root, "table"), /user:anon-/);
+  assert.doesNotMatch(await text(root), /user:cy/);
 });

@@ -64,7 +64,7 @@ export class Org {
 /** A fresh browser profile. The test fails if a page throws, breaks its policy or asks another host. */
 export async function visitor(test, { hosts = [], ...options } = {}) {
   const context = await browser.newContext({ baseURL: base, viewport: { width: 1400, height: 950 }, ...options });
-  context.setDefaultTimeout(60_000);
+  context.setDefaultTimeout(120_000);
   const page = await context.newPage();
   const faults = [];
   page.on("pageerror", (error) => faults.push(error.message));

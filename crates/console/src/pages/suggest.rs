@@ -22,7 +22,10 @@ fn offer(scene: &Scene<'_>, source: &str) -> Result<BTreeSet<Text>> {
     let (view, search) = (scene.view, Search::of(scene));
     let label = |uid: Uid| view.label(uid);
     let entities = |wanted: fn(&Entity) -> bool| {
-        scene.readable::<Entity>().filter(move |(_, entity)| wanted(entity)).map(move |(uid, _)| label(uid))
+        let search = &search;
+        let named =
+            view.all::<Entity>().filter(move |(_, it)| wanted(it)).filter_map(|(uid, it)| Some((uid, it.name()?)));
+        named.filter(move |(uid, name)| search.finds(|| name) && scene.reads(*uid)).map(|(_, name)| name.clone())
     };
     let ous = || scene.readable::<Ou>().map(|(uid, _)| uid);
     let names: Box<dyn Iterator<Item = Text>> = match source {

@@ -115,7 +115,7 @@ pub async fn catalogue(visit: Visit) -> Result<Page> {
             if found.is_empty() {
                 finder = finder.with(
                     Table::new("Tools", &[], [])
-                        .or(search.or("No tools yet. `grantlog tools sync` fills the catalogue.")),
+                        .or(search.or("No tools yet. The command “grantlog tools sync” fills the catalogue.")),
                 );
             }
             let mut page =
@@ -156,7 +156,7 @@ pub async fn workflows(visit: Visit) -> Result<Page> {
             if found.is_empty() {
                 finder = finder.with(
                     Table::new("Workflows", &[], [])
-                        .or(search.or("No workflows yet. A document's `workflows` adds them.")),
+                        .or(search.or("No workflows yet. They are added by applying a document.")),
                 );
             }
             let page = Page::new("Workflows", "An agent has the tools of the stage that its run is at.")
