@@ -20,7 +20,7 @@ fn it_fits_one_screen_and_leaves_nothing_behind() {
 fn kept_it_serves_a_company_with_a_past() {
     let folder = tempfile::tempdir().unwrap();
     let mut demo = Process::spawn(grantlog(&words("demo --keep")).env("TMPDIR", folder.path()));
-    demo.wait_for("/login?token=");
+    demo.wait_for("Console: ");
     let dir = folder.path().read_dir().unwrap().next().unwrap().unwrap().path();
     let ask = |words: &[&str]| run(grantlog(words).env("GRANTLOG_DIR", &dir), "");
     let on_call = |at| ask(&["check", "user:eli", "agent:delete", "agent:deployer", "--at", at]).code;

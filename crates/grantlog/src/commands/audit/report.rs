@@ -91,7 +91,7 @@ impl Report {
 }
 
 /// Asks for every page of a report, and gives each to `take`.
-async fn fetch(
+pub async fn fetch(
     client: &Client,
     out: &Output,
     kind: Kind,
@@ -130,7 +130,7 @@ pub(super) async fn write(
 }
 
 /// Prints a report as a table.
-pub async fn print(client: &Client, out: &Output, kind: Kind, request: ReportRequest) -> Result<Manifest> {
+async fn print(client: &Client, out: &Output, kind: Kind, request: ReportRequest) -> Result<Manifest> {
     table(client, out, kind, request, out, |text| out.raw(text.as_bytes())).await
 }
 

@@ -3,18 +3,18 @@
 mod history;
 mod tour;
 
-use grantlog_audit::report::{Kind, ReportRequest};
+use grantlog_audit::report::{Kind, ReportPage, ReportRequest};
 use grantlog_client::{ChangeOptions, Client};
 use grantlog_document::{Source, presets};
-use grantlog_model::{Code, Duration, Result};
+use grantlog_model::{Code, Result, Seq};
 use indicatif::ProgressBar;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use self::history::Lag;
 use crate::Exit;
 use crate::commands::proof::verify;
 use crate::commands::{audit, org};
-use crate::context::{Context, OPERATOR};
+use crate::context::Context;
 use crate::directory::ClientFile;
 use crate::output::{Output, Style};
 use crate::services::local::{Local, LocalOptions};
@@ -68,13 +68,12 @@ impl Demo {
             let running = format!("NATS, a sequencer and a projector are up, with the company {ORG}.");
             out.styled(&[(Style::Bold, "grantlog demo. "), (Style::Plain, &running)])?;
             tour::print(out, &turns)?;
-            heading(out, "An audit report")?;
-            audit::report::print(&client, out, Kind::Access, ReportRequest::default()).await?;
+            print_report(&client, out, turns.first().map_or(0, |it| it.seq)).await?;
         }
         let trusted = [ClientFile::read(&context.dir)?.ledger_key];
         let verified = verify::live(&client, &trusted, out, &ProgressBar::hidden()).await??;
         let passed = turns.iter().all(tour::Turn::holds);
-        let console = if self.keep { Some(console_link(&client, &local.http_url).await?) } else { None };
+        let console = self.keep.then_some(&local.console_link);
         let dir = self.keep.then(|| context.dir.display().to_string());
         let result =
             json!({"ok": passed, "changes": turns, "entries": verified.entries, "console": console, "dir": dir});
@@ -94,9 +93,24 @@ impl Demo {
     }
 }
 
-async fn console_link(client: &Client, http_url: &str) -> Result<String> {
-    let token = grantlog_gateway::issue_token(client, OPERATOR, Duration(86_400), ChangeOptions::default()).await?;
-    Ok(format!("{http_url}/login?token={token}"))
+/// As much of `report access` as fits the screen: the grants made since an entry, in the main columns.
+async fn print_report(client: &Client, out: &Output, since: Seq) -> Result<()> {
+    let mut rows = Vec::new();
+    let recent = |page: &ReportPage| {
+        rows.extend(page.rows.iter().filter(|row| row.get("seq").and_then(Value::as_u64) >= Some(since)).cloned());
+        Ok(())
+    };
+    let manifest = audit::report::fetch(client, out, Kind::Access, ReportRequest::default(), recent).await?;
+    let shown = ["subject", "role", "scope", "through", "until", "seq"];
+    let columns: Vec<_> = Kind::Access.columns().iter().filter(|it| shown.contains(&it.key)).collect();
+    let cells = rows
+        .iter()
+        .map(|row| columns.iter().map(|it| row.get(it.key).map(|cell| it.lines(cell).join("; ")).unwrap_or_default()));
+    heading(out, "From the audit report `access`: who holds what")?;
+    out.table(&columns.iter().map(|it| it.key).collect::<Vec<_>>(), cells)?;
+    let (count, hash) = (manifest.row_count, manifest.rows_sha256.to_string());
+    let extent = format!("{} of its {count} rows; the ledger signs their hash, {hash:.16}", rows.len());
+    out.styled(&[(Style::Dim, &extent)])
 }
 
 fn heading(out: &Output, text: &str) -> Result<()> {
