@@ -1,6 +1,8 @@
 """Runs schemathesis against a real `grantlog dev`: no reply may be a 5xx, or break the OpenAPI document.
 
-Usage: openapi.py GRANTLOG [EXAMPLES_PER_OPERATION [SEED]]
+Usage: openapi.py GRANTLOG [EXAMPLES_PER_OPERATION [SEED [PHASES]]]
+
+The phases `coverage` and `stateful` take many minutes on a debug build, so they run only when named.
 """
 
 import subprocess
@@ -27,7 +29,7 @@ X-Organization-Id = "acme"
 """
 
 
-def main(binary: str, examples: str = "5", seed: str = "1") -> int:
+def main(binary: str, examples: str = "5", seed: str = "1", phases: str = "examples,fuzzing") -> int:
     with running(binary) as dev, tempfile.TemporaryDirectory() as folder:
         dev.run("org", "create", "acme")
         dev.run("apply", "-", text=WORLD)
@@ -38,7 +40,7 @@ def main(binary: str, examples: str = "5", seed: str = "1") -> int:
             *(str(Path(sys.executable).with_name("schemathesis")), "run", f"{dev.http_url()}/openapi.json"),
             *("--header", f"Authorization: Bearer {dev.token('operator:root')}", "--checks", CHECKS),
             *("--max-examples", examples, "--seed", seed, "--request-timeout", "120", "--no-color"),
-            *("--suppress-health-check", "all", "--warnings", "off"),
+            *("--suppress-health-check", "all", "--warnings", "off", "--workers", "4", "--phases", phases),
         ]
         return subprocess.run(command, cwd=folder).returncode
 

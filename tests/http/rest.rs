@@ -168,6 +168,7 @@ fn a_token_has_its_principals_rights_and_no_more() {
         ada.post("/api/v1/check", body).refused(400, "INVALID");
     }
     crate::client::Reply::read(ada.begin("POST", "/api/v1/check", 2 << 20)).refused(413, "LIMIT");
+    ada.get("/api/v1/groups?min_seq=1000").refused(409, "UNAVAILABLE");
     ada.get("/api/v1/nothing").refused(404, "NOT_FOUND");
     assert!(ada.delete("/api/v1/check").is(405)["error"].is_object());
 }

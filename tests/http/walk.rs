@@ -179,5 +179,10 @@ fn every_route_refuses_no_token_no_right_and_another_organizations_token() {
     let methods = |item: &Value| item.as_object().unwrap().keys().map(|it| it.to_uppercase()).collect::<Vec<_>>();
     let served = paths.iter().flat_map(|(path, item)| methods(item).into_iter().map(move |it| format!("{it} {path}")));
     assert_eq!(served.collect::<BTreeSet<_>>().symmetric_difference(&walked).collect::<Vec<_>>(), [""; 0]);
-    snapshot("schemas/openapi.json", &format!("{document:#}\n"));
+    assert_eq!(document, grantlog_gateway::openapi());
+}
+
+#[test]
+fn the_kept_openapi_document_is_the_generated_one() {
+    snapshot("schemas/openapi.json", &format!("{:#}\n", grantlog_gateway::openapi()));
 }

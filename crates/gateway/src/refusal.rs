@@ -58,9 +58,12 @@ impl Refusal {
 impl From<Error> for Refusal {
     fn from(error: Error) -> Self {
         let Error { code, message, path, required_role, current_roles, .. } = error;
+        // The log itself has no such entry, so a 503 would blame this gateway for the caller's number.
+        let ahead = code == Code::Unavailable && path.as_deref() == Some("min_seq");
+        let status = if ahead { Code::Conflict } else { code }.http_status();
         Self {
             error: Box::new(Problem { code: code.as_str().into(), message, required_role, current_roles, path }),
-            status: StatusCode::from_u16(code.http_status()).unwrap_or(StatusCode::SERVICE_UNAVAILABLE),
+            status: StatusCode::from_u16(status).unwrap_or(StatusCode::SERVICE_UNAVAILABLE),
             retry_after: (code == Code::Unavailable).then_some(1),
         }
     }

@@ -18,6 +18,7 @@ pub(super) const FRESH: Duration = Duration::from_secs(300);
 const STALE: Duration = Duration::from_secs(3600);
 /// Tokens that name unknown keys cause no more than one fetch in this time.
 const BETWEEN_FETCHES: Duration = Duration::from_secs(1);
+const AFTER_FAILURE: Duration = Duration::from_secs(30);
 const REMEMBERED_ISSUERS: usize = 4096;
 
 /// An issuer's endpoints.
@@ -58,6 +59,12 @@ fn within(instant: Option<Instant>, span: Duration) -> bool {
 }
 
 impl Source {
+    /// Whether a fetch is under way or has lately failed, so that waiting for another would only hold requests up.
+    fn is_struggling(&self) -> bool {
+        let set = self.set.lock();
+        set.tried > set.fetched && within(set.tried, AFTER_FAILURE)
+    }
+
     fn named(&self, kid: Option<&str>, age: Duration) -> Option<Vec<Jwk>> {
         let set = self.set.lock();
         let named = set.keys.iter().filter(|key| kid.is_none() || key.common.key_id.as_deref() == kid);
@@ -94,7 +101,8 @@ impl Issuers {
     pub(super) async fn keys(&self, issuer: &Issuer, kid: Option<&str>) -> Result<Vec<Jwk>> {
         let name = (issuer.issuer.clone(), issuer.jwks_url.clone());
         let source = self.sets.get_or_insert_with(&name, || Ok::<_, Error>(Arc::default()))?;
-        if let Some(keys) = source.named(kid, FRESH).filter(|keys| !keys.is_empty()) {
+        let age = if source.is_struggling() { STALE } else { FRESH };
+        if let Some(keys) = source.named(kid, age).filter(|keys| !keys.is_empty()) {
             return Ok(keys);
         }
         let asked = Instant::now();

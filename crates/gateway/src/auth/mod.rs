@@ -22,6 +22,10 @@ use self::oidc::Registered;
 pub use self::own::issue_token;
 use crate::Gateway;
 
+/// Up to this many organizations are each asked for their head when a token names none, so that an issuer counts as
+/// soon as it is registered. With more, a stranger could cause too many round trips, and it counts when it arrives.
+const FEW_ORGS: usize = 16;
+
 /// What a token says.
 pub(crate) struct Verified {
     org: Text,
@@ -181,9 +185,11 @@ impl Gateway {
         match org {
             Some(org) => found = self.registered(org, Consistency::Latest, claimed).await?,
             None => {
+                let orgs = self.projector().orgs();
+                let how = if orgs.len() <= FEW_ORGS { Consistency::Latest } else { Consistency::Bounded };
                 // An organization that cannot answer must not stop the others.
-                for org in self.projector().orgs() {
-                    found.extend(self.registered(&org, Consistency::Bounded, claimed).await.unwrap_or_default());
+                for org in orgs {
+                    found.extend(self.registered(&org, how, claimed).await.unwrap_or_default());
                 }
             }
         }

@@ -13,7 +13,7 @@ const REFUSALS: [(&str, &str, &str); 8] = [
     ("401", "Unauthorized", "There is no valid token for this organization."),
     ("403", "Forbidden", "The principal lacks the right, or the change would escalate."),
     ("404", "NotFound", "The request names something that does not exist."),
-    ("409", "Conflict", "The change does not fit the state, or the newest entry is not the expected one."),
+    ("409", "Conflict", "The change does not fit the state, or the log is not at the expected entry."),
     ("413", "Limit", "The request is past a limit on size."),
     ("429", "TooOften", "The principal is past its rate. `Retry-After` says how many seconds to wait."),
     ("503", "Unavailable", "The ledger cannot answer now."),

@@ -60,7 +60,7 @@ fn stopped() -> Error {
 }
 
 pub(super) fn not_come(min_seq: Seq, head: Seq) -> Error {
-    Code::Unavailable.error(format!("entry {min_seq} has not come: the newest is {head}"))
+    Code::Unavailable.error(format!("entry {min_seq} has not come: the newest is {head}")).within("min_seq")
 }
 
 impl Org {

@@ -69,6 +69,7 @@ impl ReviewState {
 /// What came of one binding of a review.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
+#[schemars(rename = "ReviewOutcome")]
 pub enum Outcome {
     Kept,
     Revoked,
