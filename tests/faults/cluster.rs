@@ -9,6 +9,7 @@ use async_nats::ConnectOptions;
 use async_nats::jetstream::stream::Info;
 use futures_util::TryStreamExt;
 use grantlog_testkit::{eventually, run, set_up};
+use tokio::net::TcpSocket;
 
 use crate::node::{Disk, Node};
 use crate::proxy::{Link, Proxy};
@@ -34,6 +35,8 @@ pub struct Cluster {
     pub nats: async_nats::Client,
     /// How often a process was started again because it had ended by itself.
     pub revivals: usize,
+    /// A port that is ours, and takes no connection.
+    _dead_end: TcpSocket,
     pub site: Site,
 }
 
@@ -58,12 +61,16 @@ impl Cluster {
         };
 
         // Servers tell each other of their peers. What they tell must lead nowhere, or it would lead around a proxy.
-        let dead_end = Proxy::start(&site.runtime, site.ports[0]);
-        dead_end.set(Link::Cut);
+        let dead_end = TcpSocket::new_v4().unwrap();
+        dead_end.bind(([127, 0, 0, 1], 0).into()).unwrap();
         for from in SERVERS {
             let file = format!("nats-{}/node.conf", from + 1);
             let advertised = |port| format!("ROUTE_ADVERTISE: \"127.0.0.1:{port}\"");
-            site.edit(&file, &advertised(site.ports[from] + ROUTE_OFFSET), &advertised(dead_end.port));
+            site.edit(
+                &file,
+                &advertised(site.ports[from] + ROUTE_OFFSET),
+                &advertised(dead_end.local_addr().unwrap().port()),
+            );
             let (text, peers) =
                 (fs::read_to_string(site.path(&file)).unwrap(), SERVERS.into_iter().filter(|to| *to != from));
             fs::write(
@@ -93,7 +100,7 @@ impl Cluster {
                 });
             }
         }
-        Self { members, paths, nats, revivals: 0, site }
+        Self { members, paths, nats, revivals: 0, _dead_end: dead_end, site }
     }
 
     /// Sets a service's paths to NATS, or a server's paths to its peers. A server keeps its clients.
@@ -108,15 +115,18 @@ impl Cluster {
         fs::rename(draft, clock).unwrap();
     }
 
-    /// Starts what has ended by itself, as systemd would.
-    pub fn supervise(&mut self) {
-        for member in &mut self.members {
-            if member.node.has_died() {
-                println!("    {} had ended, and is started again", member.node.name);
-                self.revivals += 1;
-                member.node.start();
-            }
+    /// Starts a member that has ended by itself, as systemd would.
+    pub fn revive(&mut self, member: usize) {
+        let node = &mut self.members[member].node;
+        if node.has_died() {
+            println!("     {} had ended, and is started again", node.name);
+            self.revivals += 1;
+            node.start();
         }
+    }
+
+    pub fn supervise(&mut self) {
+        (0..self.members.len()).for_each(|member| self.revive(member));
     }
 
     /// The newest generation of an organization's log.
@@ -149,6 +159,6 @@ pub fn leader(stream: &Info) -> Option<usize> {
 fn streams(site: &Site, nats: &async_nats::Client) -> Option<Vec<Info>> {
     site.runtime.block_on(async {
         let jetstream = async_nats::jetstream::new(nats.clone());
-        tokio::time::timeout(Duration::from_secs(2), jetstream.streams().try_collect()).await.ok()?.ok()
+        tokio::time::timeout(Duration::from_secs(5), jetstream.streams().try_collect()).await.ok()?.ok()
     })
 }

@@ -18,7 +18,7 @@ pub struct Disk {
 impl Disk {
     pub fn mount(at: &Path) -> Self {
         fs::create_dir_all(at).unwrap();
-        let script = r#"mount -t tmpfs -o size=768m disk "$0" && echo mounted && exec cat"#;
+        let script = r#"mount -t tmpfs -o size=256m disk "$0" && echo mounted && exec cat"#;
         let mut command = Command::new("unshare");
         command.args(["--map-root-user", "--mount", "sh", "-c", script]).arg(at);
         let mut holder = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();

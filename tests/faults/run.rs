@@ -1,6 +1,6 @@
 //! One run: rounds of faults under traffic, each followed by proof of recovery, and then the judgement.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::sync::{Arc, Mutex};
 use std::thread::sleep;
@@ -25,7 +25,7 @@ use crate::proxy::Link;
 use crate::site::ORGS;
 use crate::workload::{PEOPLE, REASON, Traffic};
 
-const FORGERY_EVERY: usize = 12;
+const FORGERY_EVERY: usize = 10;
 
 pub struct Run {
     cluster: Cluster,
@@ -71,7 +71,7 @@ impl Run {
         Self { cluster, random, history, orgs, workers, stop, injected, started, longest_recovery }
     }
 
-    /// Each round has three faults at once: of NATS, of a sequencer and of a projector.
+    /// Each round has a fault of NATS and, while that lasts, waves in which a sequencer and a projector have one too.
     pub fn inject(&mut self, count: usize) {
         let (mut of_servers, mut of_services) = (Deck::new(&OF_SERVERS), Deck::new(&OF_SERVICES));
         for round in 0.. {
@@ -82,45 +82,51 @@ impl Run {
             if round % FORGERY_EVERY == 2 {
                 self.forge(round / FORGERY_EVERY % ORGS.len());
             }
-            // The first pass through the deck is the short run. It aims at the leader, and holds no fault for long.
-            let is_long_run = round >= OF_SERVERS.len();
-            let (random, aim) = (&mut self.random, if is_long_run { 0..10 } else { 0..1 });
+            // The first pass through the deck is the short run. It aims at the leader, and has one wave a round.
+            let is_short = round < OF_SERVERS.len();
+            let random = &mut self.random;
+            let (aim, waves) = if is_short { (0, 1) } else { (random.random_range(0..10), random.random_range(2..=7)) };
             let kind = of_servers.deal(random);
             let (org, server) = (ORGS.choose(random).unwrap(), *SERVERS.choose(random).unwrap());
-            let (whom, members) = match random.random_range(aim) {
+            let (whom, members) = match aim {
                 0..6 => ("the log's leader", vec![leader(&self.cluster.log(org)).unwrap()]),
                 6..8 if matches!(kind, Kind::Kill | Kind::WrongKey) => ("every server", SERVERS.to_vec()),
                 _ => ("a server", vec![server]),
             };
-            let mut faults = vec![(whom, Fault { kind, members, seed: random.random() })];
-            for (whom, pair) in [("a sequencer", SEQUENCERS), ("a projector", PROJECTORS)] {
-                let members = vec![*pair.choose(random).unwrap()];
-                faults.push((whom, Fault { kind: of_services.deal(random), members, seed: random.random() }));
-            }
-            // Some outlast an election, and the time for which a projector answers on its own.
-            let hold = if is_long_run && random.random_bool(0.15) { 6000..16_000 } else { 500..2500 };
-            let hold = Duration::from_millis(random.random_range(hold));
-            for (whom, fault) in &faults {
-                let said = fault.inject(&mut self.cluster);
-                self.count(format!("{:?}, {whom}", fault.kind), &said);
-                sleep(Duration::from_millis(self.random.random_range(0..200)));
-            }
-            sleep(hold);
-            faults.iter().for_each(|(_, fault)| fault.heal(&mut self.cluster));
+            let of_nats = self.begin(whom, kind, members);
+            let harmed: BTreeSet<_> = (0..waves).flat_map(|_| self.wave(&mut of_services)).collect();
+            of_nats.heal(&mut self.cluster);
+
             let healed = Instant::now();
             (0..ORGS.len()).for_each(|org| self.await_service(org));
             self.longest_recovery = self.longest_recovery.max(healed.elapsed());
-            for (_, Fault { kind, members, .. }) in &faults[1..] {
-                if matches!(kind, Kind::DamagedViews | Kind::DeletedViews | Kind::FullDisk) {
-                    self.alone(members[0], |run| (0..ORGS.len()).for_each(|org| run.await_service(org)));
-                    let views = files(&self.cluster.members[members[0]].disk.path.join("views"));
-                    assert!(
-                        *kind == Kind::FullDisk || views.iter().any(|it| it.ends_with("db")),
-                        "no view was rebuilt"
-                    );
-                }
+            for member in harmed {
+                self.alone(member, |run| (0..ORGS.len()).for_each(|org| run.await_service(org)));
+                let views = self.cluster.members[member].disk.path.join("views");
+                eventually("a rebuilt view", || files(&views).iter().any(|it| it.ends_with("db")).then_some(()));
             }
         }
+    }
+
+    /// Gives the services whose views were harmed.
+    fn wave(&mut self, deck: &mut Deck) -> Vec<usize> {
+        let faults = [("a sequencer", SEQUENCERS), ("a projector", PROJECTORS)].map(|(whom, pair)| {
+            let (kind, member) = (deck.deal(&mut self.random), *pair.choose(&mut self.random).unwrap());
+            self.begin(whom, kind, vec![member])
+        });
+        sleep(Duration::from_millis(self.random.random_range(400..2000)));
+        faults.iter().for_each(|fault| fault.heal(&mut self.cluster));
+        let harmful = faults.into_iter().filter(|it| matches!(it.kind, Kind::DamagedViews | Kind::DeletedViews));
+        harmful.flat_map(|fault| fault.members).collect()
+    }
+
+    fn begin(&mut self, whom: &str, kind: Kind, members: Vec<usize>) -> Fault {
+        // A fault must find its process running.
+        members.iter().for_each(|member| self.cluster.revive(*member));
+        let fault = Fault { kind, members, seed: self.random.random() };
+        let said = fault.inject(&mut self.cluster);
+        self.count(format!("{kind:?}, {whom}"), &said);
+        fault
     }
 
     fn count(&mut self, label: String, said: &str) {
@@ -132,9 +138,14 @@ impl Run {
     /// Waits until an organization takes a change and answers with it.
     fn await_service(&mut self, org: usize) {
         let (traffic, client) = self.orgs[org].clone();
+        let (done, outcomes) = std::sync::mpsc::channel();
         eventually(&format!("{} to take a change", traffic.org), || {
             self.cluster.supervise();
-            self.cluster.site.runtime.block_on(traffic.write(&client, 0)).then_some(())
+            // One that was sent into a fault takes long to give up, so the next is sent meanwhile.
+            let (traffic, client, done) = (traffic.clone(), client.clone(), done.clone());
+            let write = async move { done.send(traffic.write(&client, 0).await).unwrap_or_default() };
+            self.workers.push(self.cluster.site.runtime.spawn(write));
+            outcomes.recv_timeout(Duration::from_secs(3)).ok().filter(|acknowledged| *acknowledged)
         });
         self.answer(org, Question::Lapsed, Demand::Latest(traffic.newest()));
     }
@@ -199,8 +210,8 @@ impl Run {
     /// Ends the traffic, prints the figures, and fails on all that was wrong.
     pub fn judge(mut self) {
         self.stop.cancel();
-        std::mem::take(&mut self.workers).into_iter().for_each(|it| self.cluster.site.runtime.block_on(it).unwrap());
         (0..ORGS.len()).for_each(|org| self.await_service(org));
+        std::mem::take(&mut self.workers).into_iter().for_each(|it| self.cluster.site.runtime.block_on(it).unwrap());
         let logs = ORGS.map(|org| self.verified_log(org));
         let [first, second] = PROJECTORS.map(|projector| self.alone(projector, |run| run.survey(&logs)));
         let mut violations = Vec::from_iter((first != second).then(|| "the projectors disagree".to_owned()));

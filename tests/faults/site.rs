@@ -88,7 +88,7 @@ impl Site {
         let name = format!("nats-{}", index + 1);
         let mut command = Command::new(nats_server().unwrap());
         command.args(["-c", "nats.conf"]).current_dir(self.path(&name));
-        command.args(store.iter().flat_map(|store| [Path::new("--store_dir"), store]));
+        store.inspect(|store| std::os::unix::fs::symlink(store, self.path(&name).join("data")).unwrap());
         self.node(name, &command)
     }
 

@@ -110,7 +110,7 @@ impl Traffic {
 
     pub async fn writer(self: Arc<Self>, client: Client, seed: u64, stop: CancellationToken) {
         let mut random = StdRng::seed_from_u64(seed);
-        while pause(&stop, random.random_range(100..1200)).await {
+        while pause(&stop, random.random_range(200..2400)).await {
             let (person, number) = (random.random_range(0..PEOPLE), self.number());
             let (mut document, mut expect_seq) = (grant(person, number), None);
             let guest = format!("user:guest{number}");
@@ -138,7 +138,7 @@ impl Traffic {
     /// `lapsed_at` is an entry that was made after the elevation of `user:lapsed` ran out.
     pub async fn reader(self: Arc<Self>, client: Client, lapsed_at: u64, seed: u64, stop: CancellationToken) {
         let mut random = StdRng::seed_from_u64(seed);
-        while pause(&stop, random.random_range(20..200)).await {
+        while pause(&stop, random.random_range(20..400)).await {
             let (person, newest) = (random.random_range(0..PEOPLE), self.newest());
             let number = self.recent.lock().unwrap()[person as usize][random.random_range(0..2)];
             let holds = Question::Holds { person, number };

@@ -1,5 +1,6 @@
 //! Making a change: prepare, sign, submit, and again where that is safe.
 
+use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::{Duration, Instant};
 
 use grantlog_entry::{Change, SignedChange};
@@ -50,11 +51,17 @@ impl Client {
         };
         let signature = SignedChange::sign(change.0.clone(), &self.identity()?.key).signature;
         let request = Submit { change, signature, profiles: prepared.profiles };
-        self.persist(|| self.send("submit", Format::MessagePack, None, &request)).await.map_err(|mut error| {
-            if error.code == Code::Unavailable {
-                error.message.push_str("; the change may have landed or not");
-            }
-            error
+        let attempts = AtomicU32::new(0);
+        let attempt = || {
+            attempts.fetch_add(1, Ordering::Relaxed);
+            self.send("submit", Format::MessagePack, None, &request)
+        };
+        self.persist(attempt).await.map_err(|error| match error.code {
+            // These hold for every copy of the change, now and later.
+            Code::Stale | Code::Conflict => error,
+            code if code != Code::Unavailable && attempts.load(Ordering::Relaxed) == 1 => error,
+            // An earlier attempt may still be with a sequencer that judges otherwise, by its own clock for one.
+            _ => Code::Unavailable.error(format!("{}; the change may have landed or not", error.message)),
         })
     }
 
