@@ -97,12 +97,12 @@ boards:
     agent.call("write_file", write).unwrap();
     assert_eq!(fs::read_to_string(&note).unwrap(), "after");
 
-    let decisions = eventually("four decisions", || {
-        let lines = dev.run(&["--json", "decisions", "--subject", "agent:scout"]).success().stdout;
-        (lines.matches("\"tool:repo\"").count() >= 4).then_some(lines)
-    });
-    let counts = ["\"tool:read_file\"", "\"tool:write_file\"", "\"tool:repo\""].map(|it| decisions.matches(it).count());
-    assert_eq!(counts, [2, 2, 4], "each call is a decision, and no listing is: {decisions}");
+    let logged = || dev.run(&["--json", "decisions", "--subject", "agent:scout"]).success().lines();
+    let decisions = eventually("four decisions", || Some(logged()).filter(|lines| lines.len() >= 4));
+    let decisions: Value = decisions.iter().map(|it| json!([it["permission"], it["allowed"]])).collect();
+    let (reading, writing) = ("tool:read_file", "tool:write_file");
+    let calls = json!([[reading, true], [writing, false], [reading, false], [writing, true]]);
+    assert_eq!(decisions, calls, "each call is a decision, and no listing is");
 
     dev.process.terminate();
     let refusal = agent.call("write_file", json!({"path": note, "content": "unchecked"})).unwrap_err();
