@@ -1,6 +1,6 @@
 //! One run: rounds of faults under traffic, each followed by proof of recovery, and then the judgement.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::fs;
 use std::sync::{Arc, Mutex};
 use std::thread::sleep;
@@ -94,30 +94,33 @@ impl Run {
                 _ => ("a server", vec![server]),
             };
             let of_nats = self.begin(whom, kind, members);
-            let harmed: BTreeSet<_> = (0..waves).flat_map(|_| self.wave(&mut of_services)).collect();
+            let harmed: BTreeMap<_, _> = (0..waves).flat_map(|_| self.wave(&mut of_services)).collect();
             of_nats.heal(&mut self.cluster);
 
             let healed = Instant::now();
             (0..ORGS.len()).for_each(|org| self.await_service(org));
             self.longest_recovery = self.longest_recovery.max(healed.elapsed());
-            for member in harmed {
+            for (member, last) in harmed {
                 self.alone(member, |run| (0..ORGS.len()).for_each(|org| run.await_service(org)));
                 let views = self.cluster.members[member].disk.path.join("views");
-                eventually("a rebuilt view", || files(&views).iter().any(|it| it.ends_with("db")).then_some(()));
+                // After a full disk a service may go without views until its next start.
+                let is_rebuilt = || last == Kind::FullDisk || files(&views).iter().any(|it| it.ends_with("db"));
+                eventually("a rebuilt view", || is_rebuilt().then_some(()));
             }
         }
     }
 
-    /// Gives the services whose views were harmed.
-    fn wave(&mut self, deck: &mut Deck) -> Vec<usize> {
+    /// Gives the services whose views were harmed, and how.
+    fn wave(&mut self, deck: &mut Deck) -> Vec<(usize, Kind)> {
         let faults = [("a sequencer", SEQUENCERS), ("a projector", PROJECTORS)].map(|(whom, pair)| {
             let (kind, member) = (deck.deal(&mut self.random), *pair.choose(&mut self.random).unwrap());
             self.begin(whom, kind, vec![member])
         });
         sleep(Duration::from_millis(self.random.random_range(400..2000)));
         faults.iter().for_each(|fault| fault.heal(&mut self.cluster));
-        let harmful = faults.into_iter().filter(|it| matches!(it.kind, Kind::DamagedViews | Kind::DeletedViews));
-        harmful.flat_map(|fault| fault.members).collect()
+        let harmful =
+            faults.into_iter().filter(|it| matches!(it.kind, Kind::DamagedViews | Kind::DeletedViews | Kind::FullDisk));
+        harmful.map(|fault| (fault.members[0], fault.kind)).collect()
     }
 
     fn begin(&mut self, whom: &str, kind: Kind, members: Vec<usize>) -> Fault {
