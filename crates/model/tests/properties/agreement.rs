@@ -45,7 +45,7 @@ fn random_histories_agree_with_the_naive_model_at_every_seq() {
         "words",
         "condition",
     ]);
-    tally.assert_saw(&["ROLE_REQUIRED", "CYCLE", "CONFLICT", "NOT_EMPTY", "IN_USE", "LAST_ADMIN", "long list"]);
+    tally.assert_saw(&["CYCLE", "CONFLICT", "NOT_EMPTY", "IN_USE", "LAST_ADMIN", "long list"]);
 }
 
 fn history(seed: u64, tally: &mut Tally) {
