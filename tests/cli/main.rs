@@ -1,6 +1,7 @@
 //! The command line, the client crate and the examples, against a real `dev`.
 #![allow(clippy::unwrap_used, clippy::panic, reason = "helpers of tests")]
 
+mod bench;
 mod changes;
 mod client;
 mod demo;

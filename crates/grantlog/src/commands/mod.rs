@@ -3,6 +3,7 @@
 mod alerts;
 mod apply;
 pub mod audit;
+mod bench;
 mod check;
 mod completions;
 mod custody;
@@ -110,5 +111,6 @@ commands! {
     Recover(custody::recover::Recover),
     Init(init::Init),
     Doctor(doctor::Doctor),
+    Bench(bench::Bench),
     Completions(completions::Completions),
 }
