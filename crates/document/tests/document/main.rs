@@ -1,5 +1,5 @@
 //! Users' files, through the crate's public functions.
-#![allow(clippy::unwrap_used, clippy::panic, reason = "helpers of tests")]
+#![allow(clippy::expect_used, clippy::unwrap_used, clippy::panic, reason = "helpers of tests")]
 
 mod documents;
 mod imports;

@@ -74,7 +74,7 @@ fn request(visit: &Visit) -> Result<(Kind, Format, ReportRequest)> {
 
 /// The next piece of the file, and what is left to fetch.
 async fn fetch(visit: &Visit, kind: Kind, mut download: Download) -> Result<(String, Option<Download>)> {
-    let page: ReportPage = visit.call(&kind.verb(), download.request()).await?;
+    let page: ReportPage = visit.call(kind.verb(), download.request()).await?;
     let finished = download.accept(&page)?.is_some();
     Ok((page.text, (!finished).then_some(download)))
 }
