@@ -2,6 +2,7 @@
 //!
 //! A plan knows no subject and no resource, so it is no cached answer. It holds for every entry with the same policy.
 
+use std::hash::Hash;
 use std::sync::{Arc, OnceLock};
 
 use chrono_tz::Tz;
@@ -42,17 +43,34 @@ impl Equivalent<(u64, Box<str>)> for Key<'_> {
     }
 }
 
-pub(crate) struct Plans(Cache<(u64, Box<str>), Arc<Plan>>);
+/// What compiling needs of a role, which may have many thousands of patterns.
+#[derive(Clone, Copy)]
+struct Outline {
+    /// Whether any of its own patterns has a condition.
+    conditional: bool,
+    /// Of its patterns, inherited ones included: 1 if one is `type:*`, 2 if one is `*`; and how many there are.
+    width: u8,
+    count: usize,
+}
+
+pub(crate) struct Plans {
+    permissions: Cache<(u64, Box<str>), Arc<Plan>>,
+    roles: Cache<(u64, Uid), Outline>,
+}
+
+/// Few shards and no room taken up front: an installation may have thousands of idle organizations.
+fn cache<K: Eq + Hash, V: Clone>() -> Cache<K, V> {
+    let mut options = quick_cache::OptionsBuilder::new();
+    options.shards(4).estimated_items_capacity(256).weight_capacity(limits::CACHED_PERMISSIONS as u64);
+    match options.build() {
+        Ok(options) => Cache::with_options(options, Default::default(), Default::default(), Default::default()),
+        Err(_) => Cache::new(limits::CACHED_PERMISSIONS),
+    }
+}
 
 impl Plans {
     pub fn new() -> Self {
-        // Few shards and no room taken up front: an installation may have thousands of idle organizations.
-        let mut options = quick_cache::OptionsBuilder::new();
-        options.shards(4).estimated_items_capacity(256).weight_capacity(limits::CACHED_PERMISSIONS as u64);
-        Self(match options.build() {
-            Ok(options) => Cache::with_options(options, Default::default(), Default::default(), Default::default()),
-            Err(_) => Cache::new(limits::CACHED_PERMISSIONS),
-        })
+        Self { permissions: cache(), roles: cache() }
     }
 }
 
@@ -61,9 +79,9 @@ impl View<'_> {
     #[inline]
     pub(crate) fn plan(self, asked: &str) -> Arc<Plan> {
         let policy = self.policy();
-        self.state.plans.0.get(&Key(policy, asked)).unwrap_or_else(|| {
+        self.state.plans.permissions.get(&Key(policy, asked)).unwrap_or_else(|| {
             let plan = Arc::new(self.compile(self.find::<Alias>(asked).map_or(asked, |(_, alias)| &alias.permission)));
-            self.state.plans.0.insert((policy, asked.into()), Arc::clone(&plan));
+            self.state.plans.permissions.insert((policy, asked.into()), Arc::clone(&plan));
             plan
         })
     }
@@ -81,7 +99,10 @@ impl View<'_> {
         let listing = patterns.iter().flat_map(|pattern| self.uids(&Index::RolesWith(pattern.clone())));
         for uid in listing.collect::<HashSet<_>>() {
             let own = self.get::<Role>(uid).into_iter().flat_map(Role::patterns);
-            let own: Vec<_> = own.filter(|it| patterns.contains(&it.permission)).map(|it| it.when.clone()).collect();
+            let own = match self.outline(uid).conditional {
+                true => own.filter(|it| patterns.contains(&it.permission)).map(|it| it.when.clone()).collect(),
+                false => vec![None],
+            };
             for heir in self.role_heirs([uid]).into_iter().filter_map(|heir| self.state.ix(heir)) {
                 roles.entry(heir).or_default().extend(own.iter().cloned());
             }
@@ -113,6 +134,22 @@ impl View<'_> {
         }
     }
 
+    fn outline(self, role: Uid) -> Outline {
+        let key = (self.policy(), role);
+        self.state.plans.roles.get(&key).unwrap_or_else(|| {
+            let patterns = self.role_patterns(role);
+            let width = |pattern: &str| u8::from(is_wildcard(pattern)) + u8::from(pattern == "*");
+            let spelt = patterns.iter().map(|it| (&it.permission, it.when.as_ref().map(Condition::to_string)));
+            let outline = Outline {
+                conditional: self.get::<Role>(role).is_some_and(|role| role.patterns().any(|it| it.when.is_some())),
+                width: patterns.iter().map(|pattern| width(&pattern.permission)).max().unwrap_or(0),
+                count: spelt.collect::<HashSet<_>>().len(),
+            };
+            self.state.plans.roles.insert(key, outline);
+            outline
+        })
+    }
+
     /// The organization's time zone.
     pub fn timezone(self) -> Tz {
         self.get::<Settings>(Uid::SETTINGS).and_then(|settings| settings.timezone.parse().ok()).unwrap_or(Tz::UTC)
@@ -129,17 +166,8 @@ impl Plan {
     /// those with `*` last; then by the number of patterns, then by id.
     pub fn required_role(&self, view: View<'_>) -> Option<Text> {
         let size = |role: Ix| {
-            let patterns = view.role_patterns(view.uid(role));
-            let width = |pattern: &str| u8::from(is_wildcard(pattern)) + u8::from(pattern == "*");
-            let widest = patterns.iter().map(|pattern| width(&pattern.permission)).max();
-            let role = view.at::<Role>(role)?;
-            let count = if role.inherits.is_empty() {
-                patterns.len()
-            } else {
-                let spelt = patterns.iter().map(|it| (&it.permission, it.when.as_ref().map(Condition::to_string)));
-                spelt.collect::<HashSet<_>>().len()
-            };
-            Some((widest, count, &role.id))
+            let Outline { width, count, .. } = view.outline(view.uid(role));
+            Some((width, count, &view.at::<Role>(role)?.id))
         };
         let smallest = || self.roles.iter().filter_map(|(role, _)| size(*role)).min().map(|(_, _, id)| id.clone());
         self.required_role.get_or_init(smallest).clone()
