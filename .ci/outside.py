@@ -1,4 +1,6 @@
-"""Puts public data through grantlog, and compares what comes back: outside.py BINARY FOLDER
+"""Puts public data through grantlog, and compares what comes back: outside.py BINARY FOLDER [--all]
+
+The two largest role-mining sets take minutes on a debug build, and are run only with --all.
 
 The role-mining sets are HP Labs' (Ene, Horne, Milosavljevic, Rao, Schreiber and Tarjan, SACMAT 2008). The Google Cloud
 roles were collected by Ian Mckay. The models, policies and outcomes are the Casbin authors'.
@@ -119,18 +121,18 @@ def casbin(dev: Dev, folder: Path) -> Iterator[Result]:
         yield f"casbin {name}: {len(cases)} cases, {wrong} wrong", not wrong
 
 
-def results(dev: Dev, folder: Path) -> Iterator[Result]:
+def results(dev: Dev, folder: Path, everything: bool) -> Iterator[Result]:
     yield from casbin(dev, folder / "casbin")
     yield cloud_roles(dev, folder / "gcp-iam/roles.json.gz")
     sets = sorted(folder.glob("role-mining/*.txt.gz"), key=lambda path: path.stat().st_size)
     yield f"{len(sets)} role-mining sets", len(sets) == 9
-    yield from (role_mining(dev, path) for path in sets)
+    yield from (role_mining(dev, path) for path in (sets if everything else sets[:-2]))
 
 
-def main(binary: str, folder: str) -> int:
+def main(binary: str, folder: str, *flags: str) -> int:
     verdicts, started = [], time.monotonic()
     with running(binary) as dev:
-        for line, passed in results(dev, Path(folder)):
+        for line, passed in results(dev, Path(folder), "--all" in flags):
             print(f"{time.monotonic() - started:4.0f} s  {'ok' if passed else 'FAILED'}  {line}", flush=True)
             verdicts.append(passed)
     print(f"{sum(verdicts)} passed, {len(verdicts) - sum(verdicts)} failed")
