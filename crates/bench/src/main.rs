@@ -8,6 +8,7 @@ mod deployment;
 mod engine;
 mod floors;
 mod growth;
+mod histories;
 mod http;
 mod in_process;
 mod peers;
@@ -74,6 +75,7 @@ fn main() {
     let named: Vec<_> = words.iter().filter(|word| measuring && !word.starts_with('-')).collect();
     assert!(named.iter().all(|word| SECTIONS.contains(word)), "the sections are {SECTIONS:?}");
     let (scale, mut table) = (if measuring { Scale::full() } else { Scale::tiny() }, Table::new(measuring));
+    histories::agree_with_cedar();
     let mut loaded = None;
     for section in SECTIONS.iter().filter(|section| named.is_empty() || named.contains(section)) {
         eprintln!("running: {section}");
