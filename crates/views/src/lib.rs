@@ -21,7 +21,7 @@ use parking_lot::Mutex;
 use crate::store::Store;
 pub use crate::store::{Cursor, Damaged, Reader};
 
-/// Writing seldom makes few, large keys, which is what sled is fast at.
+/// Writing seldom fills whole chunks, and takes few flushes.
 const WRITE_INTERVAL: Duration = Duration::from_millis(500);
 /// What may wait to be written, for one organization. Past it, the view stays where it is until the next start.
 const WAITING_BYTES: usize = 512 << 20;

@@ -14,7 +14,9 @@ use serde::{Deserialize, Serialize};
 use crate::Stored;
 use crate::folder::Folder;
 
-const CHUNK_BYTES: usize = 256 << 10;
+/// A page of 17 of these stays under the 128 KiB at which sled gives it a file of its own. If sled fails to write such
+/// a file, as on a full disk, its next flush never returns, and holds up every database in the process.
+const CHUNK_BYTES: usize = 6 << 10;
 const FRAME_BYTES: usize = 12;
 
 /// A view cannot be used, and must be rebuilt.

@@ -71,6 +71,22 @@ fn two_services_that_share_a_root_get_a_folder_each() {
 }
 
 #[test]
+fn a_write_needs_no_new_file_and_so_ends_even_when_none_can_be_made() {
+    let (root, (done, ended)) = (tempfile::tempdir().unwrap(), mpsc::channel());
+    let (views, org) = (Views::open(root.path(), "projector").unwrap(), "o".repeat(63));
+    append(&views, &org, 1, 3);
+    assert_eq!(load(&views, &org), entries(3));
+    assert_eq!(root.path().join("projector-v1-1/sled/blobs").read_dir().unwrap().count(), 0);
+    drop(root);
+    std::thread::spawn(move || {
+        append(&views, &org, 1, 9);
+        views.close();
+        done.send(()).unwrap();
+    });
+    ended.recv_timeout(Duration::from_secs(60)).expect("sled hangs");
+}
+
+#[test]
 fn a_value_that_was_edited_through_sled_fails_its_checksum() {
     let root = tempfile::tempdir().unwrap();
     append(&Views::open(root.path(), "projector").unwrap(), "acme", 1, 1);
