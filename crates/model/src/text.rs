@@ -14,9 +14,21 @@ use unicode_normalization::{UnicodeNormalization, is_nfc};
 #[serde(transparent)]
 pub struct Text(CompactString);
 
+/// The same as `str::is_ascii`, which goes through a name of the usual length byte by byte.
+#[inline]
+fn is_ascii(text: &str) -> bool {
+    let bytes = text.as_bytes();
+    match (bytes.first_chunk(), bytes.last_chunk()) {
+        (Some(first), Some(last)) if bytes.len() <= 16 => {
+            (u64::from_ne_bytes(*first) | u64::from_ne_bytes(*last)) & 0x8080_8080_8080_8080 == 0
+        }
+        _ => text.is_ascii(),
+    }
+}
+
 /// `text` in NFC.
 pub(crate) fn nfc(text: &str) -> Cow<'_, str> {
-    if text.is_ascii() || is_nfc(text) { Cow::Borrowed(text) } else { Cow::Owned(text.nfc().collect()) }
+    if is_ascii(text) || is_nfc(text) { Cow::Borrowed(text) } else { Cow::Owned(text.nfc().collect()) }
 }
 
 impl Text {
@@ -30,7 +42,7 @@ impl Text {
 impl From<&str> for Text {
     #[inline]
     fn from(text: &str) -> Self {
-        Self(CompactString::new(nfc(text)))
+        Self(if is_ascii(text) { CompactString::new(text) } else { CompactString::new(nfc(text)) })
     }
 }
 
@@ -74,6 +86,7 @@ impl Borrow<str> for Text {
 }
 
 impl PartialEq<str> for Text {
+    #[inline]
     fn eq(&self, other: &str) -> bool {
         self.as_str() == other
     }
@@ -100,7 +113,7 @@ impl fmt::Debug for Text {
 impl<'de> Deserialize<'de> for Text {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let text = CompactString::deserialize(deserializer)?;
-        Ok(if text.is_ascii() { Self(text) } else { Self::from(text.as_str()) })
+        Ok(if is_ascii(&text) { Self(text) } else { Self::from(text.as_str()) })
     }
 }
 
@@ -115,5 +128,18 @@ impl JsonSchema for Text {
 
     fn json_schema(generator: &mut SchemaGenerator) -> Schema {
         String::json_schema(generator)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_accent_is_composed_wherever_it_stands() {
+        for (before, after) in (0..20).flat_map(|before| (0..20).map(move |after| (before, after))) {
+            let spelt = |accented: &str| format!("{}{accented}{}", "a".repeat(before), "z".repeat(after));
+            assert_eq!(Text::from(spelt("e\u{301}")).as_str(), spelt("\u{e9}"));
+        }
     }
 }

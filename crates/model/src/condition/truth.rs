@@ -13,6 +13,7 @@ impl Truth {
     pub const ANY: Self = Self(7);
 
     /// Whether any of `outcomes` is possible.
+    #[inline]
     pub fn may_be(self, outcomes: Self) -> bool {
         self.0 & outcomes.0 != 0
     }

@@ -48,6 +48,13 @@ pub(crate) struct Cover {
     pub derived: bool,
 }
 
+impl Cover {
+    /// Whether the subject counts as holding its role, if it has one.
+    pub fn confers_its_role(&self) -> bool {
+        !self.grant.deny && !self.grant.conditional && !self.derived
+    }
+}
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Outcome {
     Allow,
@@ -124,7 +131,7 @@ impl<'a> Evaluation<'a> {
         let view = self.view;
         for edge in view.state.slot(holder).grants.at(view.tick) {
             let grant = edge.item;
-            if !self.site.chain.contains(&grant.scope) || (grant.windowed && !self.is_open(grant.source)) {
+            if !self.site.is_under(grant.scope) || (grant.windowed && !self.is_open(grant.source)) {
                 continue;
             }
             let role = match grant.gives {
@@ -145,8 +152,7 @@ impl<'a> Evaluation<'a> {
     }
 
     fn holding(&self) -> impl Iterator<Item = Ix> {
-        let holds = |cover: &&Cover| !cover.grant.deny && !cover.grant.conditional && !cover.derived;
-        self.covers.iter().filter(holds).filter_map(|cover| cover.role)
+        self.covers.iter().filter(|cover| cover.confers_its_role()).filter_map(|cover| cover.role)
     }
 
     /// The roles that the subject holds at the resource.
@@ -156,8 +162,10 @@ impl<'a> Evaluation<'a> {
 
     #[inline]
     pub fn decide(&mut self) -> Ruling<'a> {
-        for holder in self.subject.principals.iter() {
-            self.gather(*holder, false);
+        for holder in self.subject.holders.iter() {
+            if self.view.may_hold(*holder, self.site.blur) {
+                self.gather(*holder, false);
+            }
         }
         if self.plan.role_principals && self.holding().next().is_some() {
             for role in self.held().to_vec() {
@@ -175,7 +183,7 @@ impl<'a> Evaluation<'a> {
             }
             certain &= applies == Truth::FALSE;
         }
-        for (_, rule) in self.plan.rules.iter().filter(|(scope, _)| self.site.chain.contains(scope)) {
+        for (_, rule) in self.plan.rules.iter().filter(|(scope, _)| self.site.is_under(*scope)) {
             let wanted = rule.effect == Effect::Allow;
             let truth = self.weigh(&rule.conditions, wanted);
             if !truth.may_be(wanted.into()) {
@@ -236,7 +244,7 @@ impl<'a> Evaluation<'a> {
         let rank =
             |code| [Code::Forbidden, Code::ResourceNotAccessible, Code::RoleRequired].iter().position(|it| *it == code);
         let mut nearest = Ruling::denial(Cause::NoGrant);
-        for cover in allows {
+        for cover in allows.filter(|cover| self.plainly_matches(cover).is_none()) {
             let (own, patterns) = self.conditions(cover);
             for when in patterns {
                 let conditions = || own.into_iter().chain(when);
@@ -259,7 +267,6 @@ impl<'a> Evaluation<'a> {
     }
 
     /// The grant's own condition, and that of each of its patterns for the permission.
-    #[inline]
     pub fn conditions(&self, cover: &Cover) -> (Option<&'a Condition>, SmallVec<[Option<&'a Condition>; 2]>) {
         let (view, plan, grant) = (self.view, self.plan, &cover.grant);
         let binding = || view.at::<Binding>(grant.source);
@@ -281,9 +288,23 @@ impl<'a> Evaluation<'a> {
         (if grant.conditional { binding().and_then(|binding| binding.when.as_ref()) } else { None }, patterns)
     }
 
+    /// Whether the grant has a pattern for the permission, where its role says so with no condition to weigh.
+    #[inline]
+    fn plainly_matches(&self, cover: &Cover) -> Option<bool> {
+        match self.plan.conditions_of(cover.role.filter(|_| !self.plan.wildcard)?) {
+            [] => Some(false),
+            [None] if !cover.grant.conditional => Some(true),
+            _ => None,
+        }
+    }
+
     /// Whether the grant has a pattern for the permission, and its conditions hold.
     #[inline]
     fn matches(&self, cover: &Cover, wanted: bool) -> Truth {
+        self.plainly_matches(cover).map_or_else(|| self.weigh_grant(cover, wanted), Truth::from)
+    }
+
+    fn weigh_grant(&self, cover: &Cover, wanted: bool) -> Truth {
         let (own, patterns) = self.conditions(cover);
         if patterns.is_empty() {
             return Truth::FALSE;

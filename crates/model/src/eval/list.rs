@@ -113,6 +113,22 @@ impl State {
 /// Items and the next page's cursor, or `None` where the subject or the OU is unknown.
 type Listed = Option<(Vec<Text>, Option<Text>)>;
 
+/// Names of one type share their beginning, so most comparisons are settled by the eight bytes after it.
+fn sort(names: &mut [Text]) {
+    let Some(first) = names.first() else { return };
+    let common =
+        |shared: usize, name: &Text| first.bytes().zip(name.bytes()).take(shared).take_while(|(a, b)| a == b).count();
+    let shared = names.iter().fold(first.len(), common);
+    let key = |name: &Text| {
+        let mut next = [0; 8];
+        next.iter_mut().zip(&name.as_bytes()[shared..]).for_each(|(place, byte)| *place = *byte);
+        u64::from_be_bytes(next)
+    };
+    let mut keyed: Vec<_> = names.iter_mut().map(|name| (key(name), std::mem::take(name))).collect();
+    keyed.sort_unstable();
+    names.iter_mut().zip(keyed).for_each(|(place, (_, name))| *place = name);
+}
+
 struct Lister<'a> {
     view: View<'a>,
     query: &'a ListQuery,
@@ -145,7 +161,7 @@ impl Lister<'_> {
             let found = items.len();
             let least = rest.drain(..batch.min(rest.len()));
             items.extend(least.filter(|(name, item)| allowed(name, item)).map(|(name, _)| name));
-            items[found..].sort_unstable();
+            sort(&mut items[found..]);
             batch = batch.saturating_mul(2);
         }
         let more = items.len() > limit;
@@ -187,7 +203,7 @@ impl Lister<'_> {
     fn permissions(&self, subject: &str, resource: Option<&Text>) -> Listed {
         let (view, subject, site) = (self.view, self.view.subject_named(subject).ok()?, self.site(resource)?);
         let mut named = BTreeSet::new();
-        for grant in view.allows_of(&subject).iter().filter(|grant| site.chain.contains(&grant.scope)) {
+        for grant in view.allows_of(&subject).iter().filter(|grant| site.is_under(grant.scope)) {
             let patterns = match &view.version(grant.source).record {
                 Some(Record::Binding(binding)) => view.binding_patterns(binding),
                 Some(Record::Run(run)) => view.stage_role(run).map_or_else(Vec::new, |role| view.role_patterns(role)),
@@ -223,7 +239,7 @@ impl View<'_> {
     }
 
     fn candidates_at(self, plan: &Plan, site: &Site<'_>) -> Vec<Uid> {
-        let covers = |scope: Uid| self.state.ix(scope).is_some_and(|scope| site.chain.contains(&scope));
+        let covers = |scope: Uid| self.state.ix(scope).is_some_and(|scope| site.is_under(scope));
         let roles = || plan.roles.iter().map(|(role, _)| self.uid(*role));
         let direct = plan.patterns.iter().flat_map(|pattern| self.indexed(&Index::BindingsWith(pattern.clone())));
         let bound = roles().flat_map(|role| self.indexed(&Index::Link(Rel::Role, role)));
@@ -243,7 +259,7 @@ impl View<'_> {
     fn allows_of(self, subject: &Subject) -> Vec<Grant> {
         let of =
             |holder: &Ix| self.state.slot(*holder).grants.at(self.tick).map(|edge| edge.item).filter(|it| !it.deny);
-        let mut grants: Vec<_> = subject.principals.iter().flat_map(of).collect();
+        let mut grants: Vec<_> = subject.holders.iter().flat_map(of).collect();
         let role = |grant: &Grant| match grant.gives {
             Gives::Role(role) => Some(role),
             Gives::Stage => self.state.ix(self.stage_role(self.at::<Run>(grant.source)?)?),
@@ -258,5 +274,21 @@ impl View<'_> {
     pub(super) fn inherited_at(self, roles: impl Iterator<Item = Ix>) -> crate::state::Set<Ix> {
         let inherits = |role| self.at::<Role>(role).into_iter().flat_map(|role| &role.inherits);
         crate::state::Set::closure(roles, |role, set| set.extend(inherits(role).filter_map(|uid| self.state.ix(*uid))))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn names_sort_as_text_does() {
+        let ends = ["", "\0", "a", "abcdefgh", "abcdefgh\0", "abcdefghb", "abcdefgha", "\u{e9}", "\u{e8}", "10", "9"];
+        for (start, ends) in [("", &ends[..]), ("doc:", &ends), ("doc:", &ends[7..9]), ("doc:", &[])] {
+            let mut names: Vec<Text> = ends.iter().map(|end| format!("{start}{end}").into()).collect();
+            let expected = Vec::from_iter(BTreeSet::from_iter(names.clone()));
+            sort(&mut names);
+            assert_eq!(names, expected);
+        }
     }
 }

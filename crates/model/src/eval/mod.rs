@@ -28,7 +28,6 @@ use crate::{Answer, Because, Cause, Code, Properties, Query, Result, State, Text
 
 impl State {
     /// Answers a query at the moment that it picks.
-    #[inline]
     pub fn check(&self, query: &Query, now: Time) -> Result<Answer> {
         let (view, clock) = self.moment(query.at, query.seq, now)?;
         view.check(query, clock)
@@ -80,10 +79,11 @@ impl View<'_> {
         let subject = self.named(Kind::Entity, &query.subject);
         let site = self.site(query.resource.as_deref().map(Target::Name), &query.properties.resource);
         let plan = self.plan(&query.permission);
+        let Some(served) = &query.on_behalf_of else { return Ok(self.answer(subject, &plan, site.as_ref(), inputs)) };
         let answer = self.answer(subject, &plan, site.as_ref(), inputs);
-        let Some(served) = query.on_behalf_of.as_ref().filter(|_| answer.allowed || answer.indeterminate) else {
+        if !answer.allowed && !answer.indeterminate {
             return Ok(answer);
-        };
+        }
         let properties = query.properties.for_served();
         let inputs = Inputs { properties: &properties, ..inputs };
         let mut theirs = self.answer(self.named(Kind::Entity, served), &plan, site.as_ref(), inputs);
@@ -125,7 +125,7 @@ impl View<'_> {
             let bound = evaluation.covers.iter().filter(|cover| !cover.grant.deny && !cover.derived);
             roles.extend(bound.filter_map(|cover| Some(self.at::<Role>(cover.role?)?.id.clone())));
             answer.missing = evaluation.missing.take();
-            for list in [roles, &mut answer.missing] {
+            for list in [roles, &mut answer.missing].into_iter().filter(|list| list.len() > 1) {
                 list.sort_unstable();
                 list.dedup();
             }

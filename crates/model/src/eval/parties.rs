@@ -4,21 +4,22 @@ use serde_json::Value;
 use smallvec::SmallVec;
 
 use crate::record::{Attributes, Entity, Kind, Record};
-use crate::state::{Ix, Set};
+use crate::state::{Blur, Ix, Set};
 use crate::text::nfc;
 use crate::{Cause, Uid, View};
 
 /// An enabled principal.
 pub(crate) struct Subject {
     pub ix: Ix,
-    /// Its effective principals, `role:` ones aside.
-    pub principals: Set<Ix>,
+    /// Its effective principals, but for `role:` ones and perhaps its OUs, where those hold nothing.
+    pub holders: Set<Ix>,
 }
 
 /// A resource, and the scopes that cover it.
 pub(crate) struct Site<'a> {
     pub what: What<'a>,
     pub chain: SmallVec<[Ix; 12]>,
+    pub blur: Blur,
 }
 
 #[derive(Clone, Copy)]
@@ -52,10 +53,10 @@ impl<'a> From<&'a str> for Target<'a> {
 impl View<'_> {
     #[inline]
     pub(crate) fn subject(self, ix: Option<Ix>) -> Result<Subject, Cause> {
-        match ix.map(|ix| (ix, self.version(ix))).filter(|(_, version)| version.principal) {
+        match ix.map(|ix| (ix, self.node(ix))).filter(|(_, node)| node.principal) {
             None => Err(Cause::UnknownSubject),
-            Some((_, version)) if version.disabled => Err(Cause::DisabledSubject),
-            Some((ix, _)) => Ok(Subject { ix, principals: self.effective_at(ix) }),
+            Some((_, node)) if node.disabled => Err(Cause::DisabledSubject),
+            Some((ix, _)) => Ok(Subject { ix, holders: self.holders_for(ix) }),
         }
     }
 
@@ -66,7 +67,17 @@ impl View<'_> {
 
     #[inline]
     pub(crate) fn site_at(self, ix: Ix) -> Site<'static> {
-        Site { what: What::Known(ix), chain: self.chain(ix).collect() }
+        self.site_from(What::Known(ix), ix)
+    }
+
+    #[inline]
+    fn site_from(self, what: What<'_>, place: Ix) -> Site<'_> {
+        let (mut chain, mut blur) = (SmallVec::new(), Blur::NONE);
+        for scope in self.chain(place) {
+            chain.push(scope);
+            blur = blur.with(scope);
+        }
+        Site { what, chain, blur }
     }
 
     /// `None` if the resource is, or is said to be in, an OU that does not exist.
@@ -90,11 +101,16 @@ impl View<'_> {
             None | Some(Value::Null) => Ix::ROOT,
             Some(path) => self.ou_at(&nfc(path.as_str()?))?,
         };
-        Some(Site { what: What::Unregistered(name), chain: self.chain(ou).collect() })
+        Some(self.site_from(What::Unregistered(name), ou))
     }
 }
 
 impl Site<'_> {
+    #[inline]
+    pub fn is_under(&self, scope: Ix) -> bool {
+        self.blur.meets(Blur::NONE.with(scope)) && self.chain.contains(&scope)
+    }
+
     #[inline]
     pub fn ix(&self) -> Option<Ix> {
         match self.what {

@@ -163,8 +163,7 @@ impl Tracer<'_> {
     fn to_holder(&self, holder: Uid) -> Vec<Hop> {
         let view = self.view;
         if view.get::<Role>(holder).is_some() {
-            let holding =
-                self.evaluation.covers.iter().filter(|it| !it.grant.deny && !it.grant.conditional && !it.derived);
+            let holding = self.evaluation.covers.iter().filter(|cover| cover.confers_its_role());
             let mut roles = holding.filter_map(|cover| Some((view.uid(cover.grant.source), view.uid(cover.role?))));
             let Some((source, role)) = roles.find(|(_, role)| view.role_closure(*role).contains(&holder)) else {
                 return Vec::new();
@@ -273,7 +272,7 @@ impl Tracer<'_> {
             };
             Path { summary: format!("binding {} has the permission, but {why}", binding.id), path: self.to(uid) }
         };
-        let bindings = self.evaluation.subject.principals.iter().flat_map(of);
+        let bindings = self.evaluation.subject.holders.iter().flat_map(of);
         bindings.filter(|(_, it)| it.effect == Effect::Allow && offers(it)).take(NEAR_MISSES).map(miss).collect()
     }
 }

@@ -5,7 +5,7 @@ use super::parties::What;
 use super::values::Val;
 use crate::Uid;
 use crate::condition::{Attribute, Node, Side, Truth, Word};
-use crate::record::Visibility;
+use crate::record::{Ou, Visibility};
 
 impl Evaluation<'_> {
     pub fn holds(&self, node: &Node) -> Truth {
@@ -65,13 +65,14 @@ impl Evaluation<'_> {
     fn admits(&self, held: Option<&Vec<Uid>>, property: &str, prefix: &str) -> Truth {
         if let Some(list) = held {
             let mut listed = list.iter().filter_map(|uid| self.view.state.ix(*uid));
-            return listed.any(|ix| self.subject.principals.has(ix) || self.held().has(ix)).into();
+            let is_home = |ix| self.view.at::<Ou>(ix).is_some() && self.view.chain(self.subject.ix).any(|ou| ou == ix);
+            return listed.any(|ix| self.subject.holders.has(ix) || is_home(ix) || self.held().has(ix)).into();
         }
         self.claimed(property, |list| {
             let Val::List(items) = list else { return None };
             let names = items.iter().map(Val::text).collect::<Option<Vec<_>>>()?;
-            let mut effective = self.subject.principals.iter().chain(self.held().iter());
-            Some(effective.any(|ix| {
+            let effective = self.view.effective_at(self.subject.ix);
+            Some(effective.iter().chain(self.held().iter()).any(|ix| {
                 let label = self.view.holder_label(self.view.uid(*ix));
                 label.strip_prefix(prefix).is_some_and(|name| names.contains(&name))
             }))

@@ -28,9 +28,10 @@ impl Draft<'_> {
             &document.principals,
             |draft, it| if first(&it.id) { draft.entity(it, true) } else { Ok(()) },
         )?;
+        let principals: hashbrown::HashSet<_> = document.principals.iter().map(|it| &it.id).collect();
         self.each("resources", &document.resources, |draft, it| match first(&it.id) {
             true => draft.entity(it, false),
-            false if document.principals.iter().all(|other| other.id != it.id) => Ok(()),
+            false if !principals.contains(&it.id) => Ok(()),
             false => {
                 Err(Code::Invalid.error(format!("`{}` is under `principals` too, which takes the same fields", it.id)))
             }

@@ -108,6 +108,7 @@ impl State {
             record: record.clone(),
         };
         let old = std::mem::replace(&mut self.slot_mut(ix).now, version);
+        self.refresh(ix);
         self.reindex(uid, ix, old.record.as_ref(), record.as_ref());
         let removed = old.record.as_ref().filter(|_| record.is_none());
         if let Some((request, ended)) = removed.and_then(|removed| self.latest().ended_by_removal(removed)) {
@@ -147,9 +148,11 @@ impl State {
         if was != is {
             if let Some((holder, _)) = was {
                 self.slot_mut(holder).grants.remove(ix, tick);
+                self.refresh(holder);
             }
             if let Some((holder, grant)) = is {
                 self.slot_mut(holder).grants.add(grant, tick);
+                self.refresh(holder);
             }
         }
 
@@ -160,10 +163,10 @@ impl State {
 
     fn set_member(&mut self, group_uid: Uid, member: Uid, wanted: bool) {
         let (group, member, tick) = (self.intern(group_uid), self.intern(member), self.tick());
-        let groups = &mut self.slots[member.0 as usize].groups;
-        if groups.at(tick).any(|edge| edge.item == group) == wanted {
+        if self.latest().joined_at(group, member).is_some() == wanted {
             return;
         }
+        let groups = &mut self.slots[member.0 as usize].groups;
         let members = self.indexes.entry(Index::Members(group_uid)).or_default();
         if wanted {
             groups.add(group, tick);
@@ -174,6 +177,7 @@ impl State {
             members.remove(member, tick);
             self.journal.push(Step::Leave { group, member });
         }
+        self.refresh(member);
     }
 
     /// Takes back the newest entry. A person whom it made the state forget stays forgotten.
@@ -185,11 +189,13 @@ impl State {
                 Step::Version(ix) => self.undo_version(ix, tick),
                 Step::Join { group, member } | Step::Leave { group, member } => {
                     self.slot_mut(member).groups.undo(tick);
+                    self.refresh(member);
                     self.undo_index(&Index::Members(self.slot(group).uid), tick);
                 }
             }
         }
         self.undo_index(&Index::ToRoles, tick);
+        self.nodes.truncate(entry.slots as usize);
         for slot in self.slots.drain(entry.slots as usize..) {
             self.ixs.remove(&slot.uid);
         }
@@ -200,6 +206,7 @@ impl State {
         let earlier = slot.before.pop().unwrap_or(Version::ABSENT);
         let (uid, restored) = (slot.uid, earlier.record.clone());
         let undone = std::mem::replace(&mut slot.now, earlier).record;
+        self.refresh(ix);
         for record in undone.iter().chain(&restored) {
             self.names.undo(record.kind(), &record.key(uid), tick);
             for index in record.indexes(uid) {
@@ -207,6 +214,7 @@ impl State {
             }
             if let Some((holder, _)) = Grant::of(record, ix, |uid| self.intern(uid)) {
                 self.slot_mut(holder).grants.undo(tick);
+                self.refresh(holder);
             }
         }
     }

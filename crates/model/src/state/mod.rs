@@ -8,6 +8,8 @@ mod happenings;
 mod index;
 mod lookup;
 mod names;
+mod node;
+mod set;
 mod timeline;
 mod view;
 mod walk;
@@ -16,9 +18,11 @@ use hashbrown::{HashMap, HashSet};
 
 pub(crate) use self::index::{Gives, Grant, Index, fingerprint};
 use self::names::Names;
+pub(crate) use self::node::Blur;
+use self::node::Node;
+pub(crate) use self::set::Set;
 use self::timeline::Timeline;
 pub use self::view::View;
-pub(crate) use self::walk::Set;
 use crate::eval::Plans;
 use crate::record::{Entity, Identity, Record, Stored};
 use crate::{Bytes32, Code, Result, Seq, Stamp, Text, Time, Uid};
@@ -111,6 +115,10 @@ pub enum Change<'a> {
 pub struct State {
     org: Text,
     slots: Vec<Slot>,
+    /// One for each slot.
+    nodes: Vec<Node>,
+    /// Some OU has had a grant or been in a group, at some time.
+    ous_hold: bool,
     ixs: HashMap<Uid, Ix>,
     names: Names,
     indexes: HashMap<Index, Timeline<Ix>>,
@@ -128,6 +136,8 @@ impl State {
         let mut state = Self {
             org: org.into(),
             slots: Vec::new(),
+            nodes: Vec::new(),
+            ous_hold: false,
             ixs: HashMap::new(),
             names: Names::default(),
             indexes: HashMap::new(),
@@ -242,7 +252,9 @@ impl State {
     fn intern(&mut self, uid: Uid) -> Ix {
         *self.ixs.entry(uid).or_insert_with(|| {
             let (groups, grants) = Default::default();
-            self.slots.push(Slot { now: Version::ABSENT, groups, grants, uid, before: Vec::new() });
+            let slot = Slot { now: Version::ABSENT, groups, grants, uid, before: Vec::new() };
+            self.nodes.push(Node::of(&slot, 0));
+            self.slots.push(slot);
             Ix(self.slots.len() as u32 - 1)
         })
     }

@@ -70,6 +70,11 @@ impl<T: Keyed, const N: usize> Timeline<T, N> {
         past.starts.partition_point(|start| *start <= tick).checked_sub(1).map_or(&[], |found| &past.epochs[found])
     }
 
+    /// How many edges a read at the head scans.
+    pub fn span(&self) -> usize {
+        self.edges.len()
+    }
+
     pub fn is_unused(&self) -> bool {
         self.start == 0 && self.edges.is_empty()
     }

@@ -81,8 +81,18 @@ impl<'a> View<'a> {
 
     /// The entry that put `member` directly in `group`, if it is there.
     pub fn joined(self, group: Uid, member: Uid) -> Option<Seq> {
-        let group = self.state.ix(group)?;
-        self.state.slot_of(member)?.groups.at(self.tick).find(|edge| edge.item == group).map(|edge| edge.from.into())
+        self.joined_at(self.state.ix(group)?, self.state.ix(member)?).map(Into::into)
+    }
+
+    /// A membership is kept on both sides, and the side with fewer is searched.
+    pub(super) fn joined_at(self, group: Ix, member: Ix) -> Option<Tick> {
+        let (groups, members) =
+            (&self.state.slot(member).groups, self.state.indexes.get(&Index::Members(self.uid(group)))?);
+        let found = match groups.span() <= members.span() {
+            true => groups.at(self.tick).find(|edge| edge.item == group),
+            false => members.at(self.tick).find(|edge| edge.item == member),
+        };
+        found.map(|edge| edge.from)
     }
 
     #[inline]

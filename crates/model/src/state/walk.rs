@@ -1,89 +1,44 @@
 //! Closures over OUs, groups and roles. None recurses, and each ends even if a change on trial has made a cycle.
 
 use std::collections::BTreeSet;
-use std::hash::Hash;
-use std::ops::Deref;
 
-use hashbrown::HashSet;
-use smallvec::SmallVec;
-
-use super::{Ix, View};
+use super::{Ix, Set, View};
 use crate::record::*;
 use crate::{Text, Uid, limits};
-
-const INLINE: usize = 32;
-
-/// A set in the order of insertion, which allocates nothing while it is small.
-pub(crate) struct Set<T> {
-    items: SmallVec<[T; INLINE]>,
-    hashed: Option<Box<HashSet<T>>>,
-}
-
-impl<T: Copy + Eq + Hash> Set<T> {
-    #[inline]
-    pub fn new() -> Self {
-        Self { items: SmallVec::new(), hashed: None }
-    }
-
-    #[inline]
-    pub fn has(&self, item: T) -> bool {
-        self.hashed.as_ref().map_or_else(|| self.items.contains(&item), |hashed| hashed.contains(&item))
-    }
-
-    #[inline]
-    pub fn add(&mut self, item: T) {
-        if self.has(item) {
-            return;
-        }
-        if self.items.len() >= INLINE {
-            self.hashed.get_or_insert_with(|| Box::new(self.items.iter().copied().collect())).insert(item);
-        }
-        self.items.push(item);
-    }
-
-    /// `start`, and all that `step` leads to from it, nearest first.
-    #[inline]
-    pub fn closure(start: impl IntoIterator<Item = T>, mut step: impl FnMut(T, &mut Self)) -> Self {
-        let mut set = Self::new();
-        set.extend(start);
-        let mut next = 0;
-        while let Some(item) = set.items.get(next).copied() {
-            step(item, &mut set);
-            next += 1;
-        }
-        set
-    }
-}
-
-impl<T: Copy + Eq + Hash> Extend<T> for Set<T> {
-    #[inline]
-    fn extend<I: IntoIterator<Item = T>>(&mut self, items: I) {
-        items.into_iter().for_each(|item| self.add(item));
-    }
-}
-
-impl<T> Deref for Set<T> {
-    type Target = [T];
-
-    #[inline]
-    fn deref(&self) -> &[T] {
-        &self.items
-    }
-}
 
 impl<'a> View<'a> {
     /// A thing, then each OU above it.
     #[inline]
     pub(crate) fn chain(self, from: Ix) -> impl Iterator<Item = Ix> + use<'a> {
-        std::iter::successors(Some(from), move |ix| self.version(*ix).up.some()).take(limits::OU_DEPTH + 2)
+        std::iter::successors(Some(from), move |ix| self.node(*ix).up.some()).take(limits::OU_DEPTH + 2)
     }
 
     /// A group's own OU says who administers it, and gives its members nothing.
-    #[inline]
     pub(crate) fn effective_at(self, holder: Ix) -> Set<Ix> {
-        let homed = !matches!(self.version(holder).record, Some(Record::Group(_)));
-        let start = self.chain(holder).take(if homed { usize::MAX } else { 1 }).chain([Ix::EVERYONE]);
-        Set::closure(start, |ix, set| set.extend(self.state.slot(ix).groups.at(self.tick).map(|edge| edge.item)))
+        self.above(holder, !matches!(self.version(holder).record, Some(Record::Group(_))))
+    }
+
+    /// The same for a principal, without its OUs if none of them can lead to a grant.
+    #[inline]
+    pub(crate) fn holders_for(self, principal: Ix) -> Set<Ix> {
+        self.above(principal, self.state.ous_hold)
+    }
+
+    #[inline]
+    fn above(self, holder: Ix, with_ous: bool) -> Set<Ix> {
+        let mut set = Set::new();
+        set.add(holder);
+        let mut ou = if with_ous { self.node(holder).up } else { Ix::NONE };
+        while ou != Ix::NONE && set.add(ou) {
+            ou = self.node(ou).up;
+        }
+        set.add(Ix::EVERYONE);
+        set.close(|ix, set| {
+            self.each_group(ix, |group| {
+                set.add(group);
+            });
+        });
+        set
     }
 
     /// The effective principals of a principal, an OU or a group, `role:` ones aside: itself first.
