@@ -17,8 +17,6 @@ use crate::table::Figure::Seconds;
 use crate::table::{Goal, Table, in_turns, median};
 use crate::{ORG, Scale};
 
-/// Larger than a processor's caches.
-const SWEEP_BYTES: usize = 128 << 20;
 /// Names a file of `user permission` pairs, gzipped.
 const REAL_DATA: &str = "GRANTLOG_BENCH_PAIRS";
 
@@ -27,9 +25,10 @@ pub fn document(value: Value) -> Document {
 }
 
 /// From string ids, as the peers start.
-fn ours(engine: &Engine, query: &Query) -> bool {
-    let asked = Query::new(query.subject.as_str(), query.permission.as_str());
-    engine.allows(&Query { seq: query.seq, ..asked.on(query.resource.as_deref().unwrap()) })
+pub fn ours(engine: &Engine, query: &Query) -> bool {
+    let mut asked = Query::new(query.subject.as_str(), query.permission.as_str());
+    (asked.resource, asked.seq) = (query.resource.as_deref().map(Into::into), query.seq);
+    engine.allows(&asked)
 }
 
 pub async fn checks(scale: &Scale, table: &mut Table) {
@@ -152,67 +151,6 @@ fn delegated_change(workload: &Workload, engine: &mut Engine, count: usize) -> f
         start.elapsed().as_secs_f64()
     });
     median(times)
-}
-
-/// S after `entries` changes, each of which revokes one binding and makes another. The queries are spread over the
-/// history, each with the answer that it got when its entry was the head.
-fn churned(workload: &Workload, entries: usize) -> (Engine, Vec<Query>, Vec<bool>) {
-    let (mut engine, mut random) = (Engine::new(workload), Xoshiro256PlusPlus::seed_from_u64(2));
-    let (queries, live) = (workload.queries(), workload.size.bindings);
-    let mut asked = Vec::new();
-    for entry in 0..entries {
-        let binding = workload.binding(ORG, &format!("b{}", entry + live), workload.grant(&mut random));
-        let mut change = Document { bindings: vec![binding], ..Document::default() };
-        change.remove.bindings.push(format!("b{entry}").as_str().into());
-        let seq = engine.apply(change);
-        for query in &queries[asked.len()..queries.len() * (entry + 1) / entries] {
-            asked.push((Query { seq: Some(seq), ..query.clone() }, engine.allows(query)));
-        }
-    }
-    rand::seq::SliceRandom::shuffle(asked.as_mut_slice(), &mut random);
-    let (past, answers) = asked.into_iter().unzip();
-    (engine, past, answers)
-}
-
-pub fn history(scale: &Scale, table: &mut Table) {
-    let histories = scale.histories.map(|entries| churned(&scale.small, entries));
-    for ((engine, past, answers), entries) in histories.iter().zip(scale.histories) {
-        let present = scale.small.queries();
-        let expected = engine.answers(&present);
-        let [then, today] = in_turns(
-            scale.rounds,
-            [&mut || time_each("grantlog, in the past", past, answers, |query| ours(engine, query)), &mut || {
-                time_each("grantlog", &present, &expected, |query| ours(engine, query))
-            }],
-        );
-        table.row(
-            &format!("A check at a random past entry of {entries}"),
-            Seconds(then),
-            "ours at the head",
-            Seconds(today),
-            Goal::Within(3.0),
-        );
-    }
-
-    // All history is in memory, so cold means that nothing of it is in the processor's caches.
-    let mut sweep = vec![0u8; SWEEP_BYTES / 25 * scale.rounds.pow(2)];
-    let mut times = [Vec::new(), Vec::new()];
-    for index in 0..scale.rounds.pow(2) * 6 {
-        for ((engine, past, answers), times) in histories.iter().zip(&mut times) {
-            std::hint::black_box(&mut sweep).iter_mut().step_by(64).for_each(|byte| *byte = byte.wrapping_add(1));
-            times.push(time_each("grantlog, cold", &past[index..=index], &answers[index..], |query| {
-                ours(engine, query)
-            }));
-        }
-    }
-    let ([short, long], [few, many]) = (times.map(median), scale.histories);
-    table.row(
-        &format!("A cold past check, {many} entries"),
-        Seconds(long),
-        &format!("the same, {few} entries"),
-        Seconds(short),
-        Goal::Within(1.5),
-    );
 }
 
 /// A real organization, with a role for each distinct set of permissions.

@@ -11,6 +11,7 @@ mod growth;
 mod histories;
 mod http;
 mod in_process;
+mod past;
 mod peers;
 mod reads;
 mod table;
@@ -82,7 +83,7 @@ fn main() {
         runtime.block_on(async {
             match *section {
                 "check" => in_process::checks(&scale, &mut table).await,
-                "history" => in_process::history(&scale, &mut table),
+                "history" => past::history(&scale, &mut table),
                 "real" => in_process::real(&scale, &mut table),
                 "wire" => reads::over_nats(&scale, deployment::loaded(&mut loaded, &scale).await, &mut table).await,
                 "http" => reads::over_http(&scale, deployment::loaded(&mut loaded, &scale).await, &mut table).await,
