@@ -119,7 +119,8 @@ impl Cluster {
     pub fn revive(&mut self, member: usize) {
         let node = &mut self.members[member].node;
         if node.has_died() {
-            println!("     {} had ended, and is started again", node.name);
+            let (code, words) = node.last_words();
+            println!("     {} had ended with {code:?}, and is started again: {words}", node.name);
             self.revivals += 1;
             node.start();
         }

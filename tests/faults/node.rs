@@ -106,6 +106,12 @@ impl Node {
         self.child.as_mut().is_some_and(|child| child.try_wait().unwrap().is_some())
     }
 
+    /// The exit code and the last line of one that has died.
+    pub fn last_words(&mut self) -> (Option<i32>, String) {
+        let code = self.child.as_mut().and_then(|child| child.try_wait().unwrap()?.code());
+        (code, self.output().lines().last().unwrap_or_default().to_owned())
+    }
+
     pub fn output(&self) -> String {
         match fs::read(&self.log) {
             Err(error) if error.kind() == ErrorKind::NotFound => String::new(),

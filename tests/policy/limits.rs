@@ -35,6 +35,7 @@ fn a_document_past_a_limit_is_refused_and_nothing_is_appended() {
         (format!("a: {}", "{b: ".repeat(100_000)), "nests"),
         ("- ".repeat(1_000_000), "nests"),
         (format!("- [{}", "a,".repeat(8_000_000)), "in brackets"),
+        (format!("[{}0]", "0,".repeat(limits::DOCUMENT_VALUES)), "keys and values"),
         (" ".repeat(limits::CHANGE_BYTES + 1), "MiB"),
         (rule(nested(limits::NESTING + 1, json!("own"))), "nests"),
         (rule(json!({"x": {"in": vec![0; limits::CONDITION_PARTS]}})), "parts"),
