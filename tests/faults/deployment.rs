@@ -158,10 +158,11 @@ fn doctor_names_what_is_unsafe() {
         "master.key: chmod 600",
         "GRANTLOG_LOG_acme_1 has a limit",
         "no projector answers",
+        "globex gets none",
     ] {
         assert!(failures.contains(expected), "{expected}:\n{failures}");
     }
-    assert!(!failures.contains("globex"), "{failures}");
+    assert!(!failures.contains("globex/client.json"), "{failures}");
 }
 
 #[test]

@@ -63,3 +63,22 @@ fn a_restore_verifies_and_applies_every_erasure_again() {
     assert_eq!(grant(&dev, "doc:print"), 7);
     assert_eq!(dev.json(&["verify"])["entries"], 7);
 }
+
+#[test]
+fn a_restore_keeps_a_rotation_and_shows_that_decisions_were_lost() {
+    let mut dev = company();
+    assert!(dev.allowed(&[BO, "doc:read"]));
+    assert!(!attempt(&dev, &["decisions"]).success().stdout.contains("damaged"));
+    dev.json(&["backup", "--out", "backup", "--keys", "keys"]);
+    dev.json(&["key", "rotate", "ledger"]);
+    let current = dev.setting("ledger_key");
+
+    lose_streams(&mut dev, "GRANTLOG");
+    let restore = || dev.json(&["restore", "backup", "--keys", "keys"])["rotated"].clone();
+    assert_eq!([restore(), restore()], [true, false]);
+    assert!(allowed_in_time(&dev, &[BO, "doc:read"]));
+    dev.json(&["export", "--out", "log.jsonl"]);
+    offline(&dev, &["verify", "log.jsonl", "--key", &current]).success();
+    let decisions = attempt(&dev, &["decisions"]).success();
+    assert!((decisions.stdout + &decisions.stderr).contains("damaged"));
+}

@@ -168,6 +168,11 @@ fn paint(spans: &[(Style, &str)], colour: bool) -> String {
     line + "\n"
 }
 
+/// `1 row`, `2 rows`.
+pub fn counted(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
 /// `text` with its control characters, line breaks and direction overrides written as escapes.
 pub fn escape(text: &str) -> Cow<'_, str> {
     let unsafe_to_show = |it: char| it.is_control() || matches!(it, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');

@@ -1,7 +1,7 @@
 //! What `check`, `list` and `why` share: the flags that place a question, and how an answer reads.
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use grantlog_model::{Answer, Code, Consistency, Query, Result, Seq, Text, Time};
+use grantlog_model::{Answer, Cause, Code, Consistency, Query, Result, Seq, Text, Time};
 use serde_json::Value;
 
 use crate::context::time;
@@ -87,8 +87,10 @@ pub fn print_answer(out: &Output, answer: &Answer, summary: &str) -> Result<()> 
     let code = answer.code.as_ref().map(|code| format!("{code}, ")).unwrap_or_default();
     let place = format!(" ({code}entry {})", answer.seq);
     out.styled(&[verdict(answer), (Style::Plain, &format!(": {summary}")), (Style::Dim, &place)])?;
+    let role_could_help = matches!(answer.because.kind, Cause::NoGrant | Cause::Condition);
+    let wanted = answer.required_role.as_ref().filter(|_| role_could_help);
     let details = [
-        ("smallest role with the permission", answer.required_role.as_ref().map(Text::to_string)),
+        ("smallest role with the permission", wanted.map(Text::to_string)),
         ("roles held there", answer.current_roles.as_ref().map(|roles| roles.join(", "))),
         ("note", answer.unregistered.then(|| "the ledger does not know this resource".into())),
     ];

@@ -166,18 +166,19 @@ impl Stream {
         self.api::<Value>("CREATE", &self.config(settings, replicas), &[]).await.map(drop)
     }
 
-    /// Creates the stream, with the same caution, or brings its `max_age` to that of `settings`.
-    pub async fn provide(&self, settings: Value, replicas: usize) -> Result<()> {
+    /// Creates the stream, with the same caution, or brings its `max_age` to that of `settings`. True if it was missing.
+    pub async fn provide(&self, settings: Value, replicas: usize) -> Result<bool> {
         let Some(mut info) = self.api::<Value>("INFO", &json!({}), &[NO_STREAM]).await? else {
-            return self.create(settings, replicas).await;
+            return self.create(settings, replicas).await.map(|()| true);
         };
         if let (Some(wanted), Some(config)) = (settings.get("max_age"), info["config"].as_object_mut())
             && config.insert("max_age".into(), wanted.clone()).as_ref() != Some(wanted)
             && let Err(error) = self.api::<Value>("UPDATE", &info["config"], &[]).await
         {
-            tracing::warn!(stream = self.name, cause = error.message, "the stream keeps its old retention");
+            let message = "the stream keeps its old retention: changing it takes the sequencer's NATS credentials";
+            tracing::warn!(stream = self.name, cause = error.message, "{message}");
         }
-        Ok(())
+        Ok(false)
     }
 
     /// How many copies NATS keeps.

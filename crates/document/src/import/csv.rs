@@ -47,6 +47,12 @@ pub fn csv(sources: &[Source], ignored: &[String]) -> Result<Imported> {
 }
 
 fn binding(row: &Row) -> Result<BindingItem> {
+    let broken = |column: &&str| row.get(column).is_some_and(|cell| cell.contains(char::is_control));
+    if let Some(column) = ["principal", "role", "permission", "scope", "id"].into_iter().find(broken) {
+        return Err(
+            row.error(format!("the {column} has a line break or a control character in it: write one to a row"))
+        );
+    }
     let text = |column| Field::given(row.get(column).map(Text::from));
     let permissions = permissions(row)?;
     if row.get("role").is_some() == permissions.is_some() {

@@ -54,6 +54,7 @@ fn csv_refuses_what_it_would_have_to_drop_or_guess() {
             ("principal,role,effect\na,r,no", "INVALID: f:2: the effect is allow or deny"),
             ("principal,role,permission\na,r,a:b", "INVALID: f:2: a row needs either"),
             ("principal,role\na,r\n,r", "INVALID: f:3: the principal is missing"),
+            ("principal,role\n\"a\nb\",r", "INVALID: f:2: the principal has a line break"),
             ("principal,role\n*,r", "INVALID: f:2: `*` could be one user or all"),
             ("principal,permission\na,a:b;a:c", "INVALID: f:2: `a:b;a:c` looks like several"),
             ("principal,role,when\na,r,onw", "INVALID: f:2: when: `onw` is no condition"),

@@ -46,7 +46,7 @@ impl<'a> Store<'a> {
     async fn provide(&self) -> Result<()> {
         // Only with the log in sight is a stream that is not really missing.
         self.org.log().head().await?.ok_or_else(|| Code::Unavailable.error("the log's stream is gone"))?;
-        self.stream.provide(json!({"subjects": [self.subject(">")]}), self.org.context.config.replicas).await
+        self.stream.provide(json!({"subjects": [self.subject(">")]}), self.org.context.config.replicas).await.map(drop)
     }
 
     /// Stores an alert, and publishes it if no other projector had.

@@ -92,10 +92,11 @@ impl Custodian {
                 Ok(Mended { lost: mended.lost + given_up, ..mended })
             }
             None => {
-                let (erased, log) = (self.erase_again(&mut history, reason).await?, Log::new(&self.nats, org, 1));
+                let ((rotated, erased), log) =
+                    (self.make_up(&mut history, reason).await?, Log::new(&self.nats, org, 1));
                 log.draft(&history.stored_after(0), self.replicas).await?;
                 log.adopt().await?;
-                Ok(Mended { erased, ..Mended::of(&history, &log) })
+                Ok(Mended { erased, rotated, ..Mended::of(&history, &log) })
             }
         }
     }

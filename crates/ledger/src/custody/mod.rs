@@ -7,7 +7,7 @@ mod history;
 mod recover;
 mod rotate;
 
-use grantlog_model::{Code, Result};
+use grantlog_model::{Bytes32, Code, Result};
 
 pub use self::backup::Backup;
 pub use self::recover::Mended;
@@ -22,6 +22,8 @@ pub struct Custodian {
     pub nats: async_nats::Client,
     /// The ledger's keys.
     pub ledger: Keyring,
+    /// The one of them that every log should be under by now, if that is known. A later one may only be staged.
+    pub announced: Option<Bytes32>,
     /// The master keys.
     pub master: Keyring,
     /// How many copies NATS keeps of a new stream.

@@ -29,11 +29,13 @@ pub struct Mended {
     pub lost: usize,
     /// How many erasures were applied again.
     pub erased: usize,
+    /// Whether a rotation of the ledger's key was.
+    pub rotated: bool,
 }
 
 impl Custodian {
     /// Copies a broken log's good entries to a successor, with an entry that says why. To a log that is whole it only
-    /// adds the erasures that it lacks.
+    /// adds the erasures and the rotation that it lacks.
     ///
     /// `force` accepts a loss: of signed entries beyond the bad one, or of those that a rolled-back server forgot.
     pub async fn recover(&self, org: &str, reason: &Text, force: bool) -> Result<Mended> {
@@ -50,12 +52,12 @@ impl Custodian {
         self.succeed(history, found, good + 1, reason, force).await
     }
 
-    /// Appends to the live log the erasures that it lacks.
+    /// Appends to the live log the erasures and the rotation that it lacks.
     pub(super) async fn complete(&self, mut history: History, live: &Found, reason: &Text) -> Result<Mended> {
         let head = history.head();
-        let erased = self.erase_again(&mut history, reason).await?;
+        let (rotated, erased) = self.make_up(&mut history, reason).await?;
         live.log.fill(live.end, &history.stored_after(head)).await?;
-        Ok(Mended { erased, ..Mended::of(&history, &live.log) })
+        Ok(Mended { erased, rotated, ..Mended::of(&history, &live.log) })
     }
 
     /// Makes `history`, and whatever of the old stream continues it, the next generation.
@@ -77,7 +79,7 @@ impl Custodian {
         }
         let (stamp, old_stream) = (self.stamp(&history, reason), old.log.name().to_owned());
         self.add(&mut history, &stamp, vec![Event::Recovered { first_bad_seq, old_stream: (&old_stream).into() }])?;
-        let erased = self.erase_again(&mut history, reason).await?;
+        let (rotated, erased) = self.make_up(&mut history, reason).await?;
 
         let successor = Log::new(&self.nats, history.org(), old.log.generation() + 1);
         successor.draft(&history.stored_after(0), self.replicas).await?;
@@ -87,11 +89,23 @@ impl Custodian {
         }
         successor.adopt().await?;
         let (old_stream, first_bad_seq) = (Some(old_stream), Some(first_bad_seq));
-        Ok(Mended { old_stream, first_bad_seq, lost, erased, ..Mended::of(&history, &successor) })
+        Ok(Mended { old_stream, first_bad_seq, lost, erased, rotated, ..Mended::of(&history, &successor) })
+    }
+
+    /// Adds what an older log must not undo, and says whether that was a rotation, and how many erasures.
+    pub(super) async fn make_up(&self, history: &mut History, reason: &Text) -> Result<(bool, usize)> {
+        let (ring, key) = (self.ledger.publics(), history.verifier.chain().key());
+        let mut later = ring.into_iter().skip_while(|public| *public != key).skip(1);
+        let due = later.find(|public| Some(*public) == self.announced);
+        if let Some(public) = due {
+            let stamp = self.stamp(history, reason);
+            self.add(history, &stamp, vec![Event::RotateLedgerKey { public }])?;
+        }
+        Ok((due.is_some(), self.erase_again(history, reason).await?))
     }
 
     /// Adds an entry for each person whose key was destroyed by an entry that `history` does not have.
-    pub(super) async fn erase_again(&self, history: &mut History, reason: &Text) -> Result<usize> {
+    async fn erase_again(&self, history: &mut History, reason: &Text) -> Result<usize> {
         let vault = self.vault(history.org());
         let people = history.unerased(&vault.erased().await?);
         if people.is_empty() {

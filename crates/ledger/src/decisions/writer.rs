@@ -8,7 +8,7 @@ use async_nats::Subscriber;
 use bytes::Bytes;
 use chrono::TimeDelta;
 use futures_util::StreamExt;
-use grantlog_client::wire;
+use grantlog_client::wire::{self, Gap, GapCause};
 use grantlog_entry::SecretKey;
 use grantlog_model::{Code, Result};
 use serde_json::json;
@@ -62,10 +62,15 @@ impl Writer {
     pub async fn begin(&mut self) -> Result<()> {
         let (config, name) = (&self.org.context.config, self.org.name());
         // With the key store in sight, a stream that is not is really missing, and may be created.
-        let signer = self.org.vault().keys(None).await?.signer();
+        let (signer, logged) = self.org.vault().keys(None).await.map(|it| (it.signer(), it.has_sealed_decisions()))?;
         let max_age = u64::try_from(self.retention.as_nanos()).unwrap_or(u64::MAX).min(i64::MAX as u64);
         let settings = json!({"subjects": [batch::subject(name, ">")], "max_age": max_age});
-        self.stream.provide(settings, config.replicas).await?;
+        if self.stream.provide(settings, config.replicas).await? && (logged || self.run.is_some()) {
+            let (founded, now) = (self.org.lock().await?.stamp(1).map(|stamp| stamp.at), self.org.now());
+            let gap =
+                Gap { from: founded.map_or(now, |at| at.min(now)), to: now, count: None, cause: GapCause::Damaged };
+            self.outbox.push_front((Batch::marker(now, Some(gap)).sign(&signer)?, 0));
+        }
         let id = format!("{:016x}", rand::random::<u64>());
         let requests = config.nats.subscribe(runs::writer_subject(name, &id)).await.map_err(cannot_listen)?;
         self.outbox.push_front((Batch::marker(self.org.now(), None).sign(&signer)?, 0));
@@ -123,9 +128,10 @@ impl Writer {
     /// Stores all that waits.
     async fn store(&mut self, idle: Duration) -> Result<()> {
         let ended = match &self.run {
-            // A writer that was cut off may have been taken for dead.
+            // A writer that was cut off may have been taken for dead, and NATS may have lost the stream.
             Some(run) => {
-                self.stream.last(&format!("{}.end", batch::subject(self.org.name(), &run.id))).await?.is_some()
+                let end = format!("{}.end", batch::subject(self.org.name(), &run.id));
+                self.stream.contents(Some(&end)).await?.is_none_or(|contents| contents.subjects.contains_key(&end))
             }
             None => true,
         };

@@ -84,6 +84,11 @@ impl Keys {
         SecretKey::from_seed(&self.signer.0)
     }
 
+    /// Whether decisions were logged that are still to be kept.
+    pub fn has_sealed_decisions(&self) -> bool {
+        !self.expiring.is_empty()
+    }
+
     /// Seals bytes, if the owner has a key.
     pub fn seal(&self, owner: Owner, plain: &[u8]) -> Option<Vec<u8>> {
         cipher::seal(&self.key(owner)?.0, &owner.context(), plain).ok()

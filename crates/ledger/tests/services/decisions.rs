@@ -108,6 +108,19 @@ async fn a_crash_and_a_forged_batch_each_leave_a_gap() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn a_stream_that_is_lost_under_a_writer_begins_again_with_a_gap() {
+    let rig = Rig::start().await;
+    rig.check("agent:before").await;
+    assert_eq!(read(&rig, Default::default()).await.0.len(), 1);
+    rig.nats.request("$JS.API.STREAM.DELETE.GRANTLOG_DECISIONS_acme", "".into()).await.unwrap();
+    rig.check("agent:after").await;
+    let found = async || Some(read(&rig, Default::default()).await).filter(|(found, _)| !found.is_empty());
+    let (decisions, gaps) = eventually("the decision", found).await;
+    assert_eq!(Vec::from_iter(decisions.iter().map(|it| it.query.subject.as_str())), ["agent:after"]);
+    assert_eq!(Vec::from_iter(gaps.iter().map(|gap| gap.cause)), [GapCause::Damaged]);
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn decisions_are_found_by_time_and_end_with_their_key() {
     let rig = Rig::start().await;
     let mut times = Vec::new();

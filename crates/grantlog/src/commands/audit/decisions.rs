@@ -9,7 +9,7 @@ use serde_json::json;
 use super::{cause, cell, short};
 use crate::Exit;
 use crate::context::{Context, time};
-use crate::output::{Output, Style};
+use crate::output::{Output, Style, counted};
 use crate::question::verdict;
 
 /// Read the decision log, oldest first: who asked what, and the answer
@@ -89,7 +89,7 @@ async fn list(client: &Client, out: &Output, mut query: DecisionQuery) -> Result
         }
         (count, query.after) = (count + page.items.len(), page.next);
         if query.after.is_none() {
-            (!out.is_json()).then(|| out.note(format!("{count} decisions")));
+            (!out.is_json()).then(|| out.note(counted(count as u64, "decision")));
             return Ok(Exit::Success);
         }
     }

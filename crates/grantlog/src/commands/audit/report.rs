@@ -12,7 +12,7 @@ use serde_json::{Map, Value};
 
 use crate::Exit;
 use crate::context::{Context, time};
-use crate::output::{Output, Style};
+use crate::output::{Output, Style, counted};
 use crate::sink::Sink;
 
 /// Write a report for an auditor, under a manifest that the ledger signs
@@ -81,7 +81,12 @@ impl Report {
         };
         if path != *"-" {
             out.either(&serde_json::json!({"file": path, "manifest": manifest}), || {
-                out.line(format!("{}: {} rows, up to entry {}", path.display(), manifest.row_count, manifest.to_seq))
+                out.line(format!(
+                    "{}: {}, up to entry {}",
+                    path.display(),
+                    counted(manifest.row_count, "row"),
+                    manifest.to_seq
+                ))
             })?;
         } else if format == Some(Format::Csv) {
             out.note(serde_json::json!({"manifest": manifest}).to_string());
@@ -158,12 +163,12 @@ async fn table(
     })
     .await?;
     let title = format!(
-        "{}, {}. {}, entry {}: {} rows",
+        "{}, {}. {}, entry {}: {}",
         kind.title(),
         manifest.org,
         manifest.when(),
         manifest.to_seq,
-        manifest.row_count
+        counted(manifest.row_count, "row")
     );
     let signed = format!("Rows' SHA-256 {}. The other formats carry the signed manifest.", manifest.rows_sha256);
     let lines = [title].into_iter().chain(manifest.summary()).map(|it| (Style::Plain, it));

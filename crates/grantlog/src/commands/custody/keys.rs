@@ -80,7 +80,7 @@ impl Rotate {
         };
         let advice = if self.stage { "Hand it to the services, then run this again without --stage." } else { advice };
         context.out.either(&json!({"key": key, "file": file.to_string_lossy(), "staged": self.stage}), || {
-            context.out.line(format!("{} has a new key, whose public half is {key}", file.display()))?;
+            context.out.line(format!("The newest key in {} is known as {key}", file.display()))?;
             context.out.line(advice)
         })?;
         Ok(Exit::Success)

@@ -54,6 +54,7 @@ impl Access {
         }
         Ok(Custodian {
             ledger: Keyring::from_file(self.ledger_file(dir))?,
+            announced: service.ledger_key,
             master: self.master(dir).map_or_else(|text| Keyring::from_text(&text), Keyring::from_file)?,
             nats: nats.connect("grantlog operator").await?,
             replicas: self.replicas.map(usize::from).or(service.replicas).unwrap_or(1),
@@ -71,11 +72,14 @@ async fn chosen_org(context: &Context, custodian: &Custodian) -> Result<String> 
 }
 
 fn print_mended(out: &Output, mended: &Mended) -> Result<()> {
-    let Mended { org, stream, entries, old_stream, first_bad_seq, lost, erased } = mended;
+    let Mended { org, stream, entries, old_stream, first_bad_seq, lost, erased, rotated } = mended;
     out.either(mended, || {
         out.line(format!("{org}: the log in {stream} verifies, up to entry {entries}"))?;
         if let (Some(old), Some(seq)) = (old_stream, first_bad_seq) {
             out.line(format!("  {old}, which fails from entry {seq} on, is sealed and kept as evidence"))?;
+        }
+        if *rotated {
+            out.line("  it was under a retired key of the ledger, and goes on under the current one")?;
         }
         let counts = [("signed entries given up", lost), ("erasures applied again", erased)];
         counts

@@ -8,7 +8,7 @@ use crate::context::Context;
 
 /// Go on after a bad entry: copy the good ones to a new stream, and keep the old one as evidence
 ///
-/// To a log that verifies it only adds the erasures that an older copy lacks.
+/// To a log that verifies it only adds the erasures and the rotation that an older copy lacks.
 #[derive(clap::Args)]
 pub struct Recover {
     /// Why; it stays on the log for good, so name no person
@@ -29,6 +29,11 @@ impl Recover {
         let mended = custodian.recover(&org, &self.reason, self.force).await?;
         drop(progress);
         print_mended(&context.out, &mended)?;
+        if mended.old_stream.is_none() && !context.out.is_json() {
+            context
+                .out
+                .note("If the services have seen later entries, restore a backup, or give those up with --force.");
+        }
         Ok(Exit::Success)
     }
 }

@@ -32,7 +32,9 @@ pub(super) fn examine(dir: &Path, stores: &[PathBuf], findings: &mut Findings) {
         let advice = "not examined: NATS does not say whether it encrypts, so run this on a server with --store";
         return findings.add("encryption", Verdict::Warn, advice);
     }
-    let mut plain: Vec<_> = streams.iter().filter(|(_, it)| !it.join("meta.key").exists()).map(|it| it.0).collect();
+    // NATS writes a stream's key before its description, so one that is being created counts for neither.
+    let is_plain = |stream: &Path| stream.join("meta.inf").exists() && !stream.join("meta.key").exists();
+    let mut plain: Vec<_> = streams.iter().filter(|(_, stream)| is_plain(stream)).map(|it| it.0).collect();
     plain.dedup();
     let plain = plain.iter().map(|store| {
         format!("{} is not encrypted by NATS: set jetstream's `key`, or encrypt the disk", store.display())

@@ -27,7 +27,7 @@ pub(super) async fn examine(dir: &Path, service: &NatsSettings, findings: &mut F
         let found = found.unwrap_or_else(|cause| vec![format!("cannot be tried: {cause}")]);
         faults.extend(found.into_iter().map(|fault| format!("{} {fault}", folder.join(CLIENT_FILE).display())));
     }
-    let well = format!("none of the {} client.json reaches the log, JetStream or another's replies", clients.len());
+    let well = format!("no client.json, of {} tried, reaches the log, JetStream or another's replies", clients.len());
     findings.judge("isolation", Verdict::Fail, faults, &well);
 }
 

@@ -2,6 +2,7 @@
 
 mod disk;
 mod isolation;
+mod organizations;
 mod servers;
 mod streams;
 
@@ -88,6 +89,7 @@ impl Doctor {
             match service {
                 Some(service) => {
                     streams::examine(&service, &mut findings).await;
+                    organizations::examine(&service, &mut findings).await;
                     isolation::examine(dir, &service, &mut findings).await;
                 }
                 None => findings.add(
