@@ -50,10 +50,13 @@ DOCUMENTS: dict[str, Callable[[int], Document]] = {
     "resources": lambda count: each(count, "resources", lambda n: {"id": f"doc:{n // 2}"}),
     "ous": lambda count: each(count, "ous", lambda n: f"/o/{n}"),
     "members": team,
-    "memberships": lambda count: {"principals": agents(1)}
-    | each(count, "groups", lambda n: {"id": f"g{n}", "members": names(1)}),
-    "nested groups": lambda count: {"principals": agents(1)}
-    | each(count, "groups", lambda n: {"id": f"g{n}", "members": [f"group:g{n - 1}" if n else "agent:0"]}),
+    "memberships": lambda count: (
+        {"principals": agents(1)} | each(count, "groups", lambda n: {"id": f"g{n}", "members": names(1)})
+    ),
+    "nested groups": lambda count: (
+        {"principals": agents(1)}
+        | each(count, "groups", lambda n: {"id": f"g{n}", "members": [f"group:g{n - 1}" if n else "agent:0"]})
+    ),
     "audience": lambda count: {
         "principals": agents(count),
         "resources": [{"id": "doc:1", "allowed_users": names(count)}],
