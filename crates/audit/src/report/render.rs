@@ -1,5 +1,7 @@
 //! Reports as files: JSON, CSV and HTML, written a page at a time.
 
+use std::borrow::Cow;
+
 use askama::Template;
 use grantlog_model::{Code, Error, Result};
 use schemars::JsonSchema;
@@ -125,25 +127,30 @@ fn starts_formula(text: &str) -> bool {
 }
 
 /// A cell as CSV text. Where the list separator is a semicolon, a spreadsheet starts a new cell after each one too.
-fn inert(cell: &Value) -> String {
-    let text = match cell {
-        Value::Number(number) => return number.to_string(),
-        Value::Array(items) => items.iter().map(words).collect::<Vec<_>>().join("; "),
-        other => words(other),
+fn inert(cell: &Value) -> Cow<'_, str> {
+    let text: Cow<'_, str> = match cell {
+        Value::Number(number) => return number.to_string().into(),
+        Value::String(text) => text.into(),
+        Value::Array(items) => items.iter().map(words).collect::<Vec<_>>().join("; ").into(),
+        other => words(other).into(),
     };
+    if !text.split(';').any(starts_formula) {
+        return text;
+    }
     let defused = |part: &str| if starts_formula(part) { format!("'{part}") } else { part.to_owned() };
-    text.split(';').map(defused).collect::<Vec<_>>().join(";")
+    text.split(';').map(defused).collect::<Vec<_>>().join(";").into()
 }
 
-fn csv_line(cells: impl IntoIterator<Item = String>) -> String {
-    let quoted = |text: String| {
-        if text.contains([',', ';', '"', '\r', '\n', '\t']) {
-            format!("\"{}\"", text.replace('"', "\"\""))
+fn csv_line<'a>(cells: impl IntoIterator<Item = Cow<'a, str>>, line: &mut String) {
+    for (index, cell) in cells.into_iter().enumerate() {
+        line.extend((index > 0).then_some(','));
+        if cell.bytes().any(|byte| matches!(byte, b',' | b';' | b'"' | b'\r' | b'\n' | b'\t')) {
+            line.extend(["\"", &cell.replace('"', "\"\""), "\""]);
         } else {
-            text
+            line.push_str(&cell);
         }
-    };
-    cells.into_iter().map(quoted).collect::<Vec<_>>().join(",") + "\r\n"
+    }
+    line.push_str("\r\n");
 }
 
 impl Renderer {
@@ -159,8 +166,12 @@ impl Renderer {
     pub fn head(&mut self, manifest: &Manifest, all: Option<&[Row]>) -> Result<String> {
         match self.format {
             Format::Json => Ok("{\"rows\":[".into()),
-            // Without the byte-order mark, Excel reads UTF-8 as its own code page.
-            Format::Csv => Ok(format!("\u{feff}{}", csv_line(self.kind.columns().iter().map(|it| it.key.to_owned())))),
+            Format::Csv => {
+                // Without the byte-order mark, Excel reads UTF-8 as its own code page.
+                let mut head = String::from("\u{feff}");
+                csv_line(self.kind.columns().iter().map(|it| it.key.into()), &mut head);
+                Ok(head)
+            }
             Format::Html => {
                 self.summarized = all.is_some();
                 self.shown.retain(|index| all.is_none_or(|rows| rows.iter().any(|row| !is_blank(&row.cells[*index]))));
@@ -172,7 +183,7 @@ impl Renderer {
     pub fn row(&mut self, row: &Row, text: &mut String) -> Result<()> {
         match self.format {
             Format::Json => text.extend([if std::mem::replace(&mut self.started, true) { "," } else { "" }, &row.json]),
-            Format::Csv => text.push_str(&csv_line(row.cells.iter().map(inert))),
+            Format::Csv => csv_line(row.cells.iter().map(inert), text),
             // The index's page leaves the other forms of each report to its JSON.
             Format::Html if self.kind == Kind::Soc2 && is_other_form(&words(&row.cells[0])) => {}
             Format::Html => {
@@ -226,6 +237,8 @@ mod tests {
     #[test]
     fn no_cell_starts_a_formula() {
         let cells = [json!("=1+1"), json!(" @x"), json!("a;=b"), json!(["ok", "-2"]), json!(-2), json!("Zoë, \"Z\"")];
-        assert_eq!(csv_line(cells.iter().map(inert)), "'=1+1,' @x,\"a;'=b\",\"ok;' -2\",-2,\"Zoë, \"\"Z\"\"\"\r\n");
+        let mut line = String::new();
+        csv_line(cells.iter().map(inert), &mut line);
+        assert_eq!(line, "'=1+1,' @x,\"a;'=b\",\"ok;' -2\",-2,\"Zoë, \"\"Z\"\"\"\r\n");
     }
 }

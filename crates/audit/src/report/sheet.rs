@@ -122,7 +122,10 @@ impl Sheet {
 
     pub fn push(&mut self, row: impl IntoCells) {
         let cells = row.into_cells();
-        let json = serde_json::to_string(&Keyed(self.columns, &cells)).unwrap_or_default();
+        // Rows are much alike in size, and a buffer that grows is copied.
+        let mut json = Vec::with_capacity(self.rows.back().map_or(512, |last| last.json.len() + 64));
+        serde_json::to_writer(&mut json, &Keyed(self.columns, &cells)).ok();
+        let json = String::from_utf8(json).unwrap_or_default();
         self.bytes += json.len();
         self.rows.push_back(Row { cells, json });
     }
