@@ -7,6 +7,7 @@ mod batch;
 mod read;
 mod row;
 mod runs;
+mod turns;
 mod writer;
 
 use grantlog_client::wire::{Gap, GapCause};
@@ -16,6 +17,7 @@ use prometheus_client::metrics::counter::Counter;
 use tokio::sync::Notify;
 
 pub(crate) use self::row::{Named, Row};
+pub(crate) use self::turns::Turns;
 pub(crate) use self::writer::Writer;
 
 /// What may wait to be stored, for one organization. Past it, decisions are counted and dropped.

@@ -23,8 +23,6 @@ use crate::stream::Stream;
 use crate::vault::Owner;
 use crate::{Org, blocking_if_large};
 
-/// How long decisions gather before they are stored. It is the most that a crash loses while NATS is well.
-const GATHER: Duration = Duration::from_millis(200);
 const RETRY: Duration = Duration::from_secs(2);
 /// How long a projector that is stopping tries to store the last of them.
 const LAST_WORDS: Duration = Duration::from_secs(10);
@@ -87,7 +85,7 @@ impl Writer {
         // A run that is idle must not pass out of retention, or its crash would leave no trace.
         let idle = (self.retention / 2).clamp(RETRY, Duration::from_secs(86_400));
         let (queue, mut failing) = (self.queue.clone(), false);
-        let mut due = Instant::now() + RETRY;
+        let (mut due, mut turn) = (Instant::now() + RETRY, Instant::now());
         loop {
             let asked = async {
                 match &mut self.run {
@@ -98,7 +96,11 @@ impl Writer {
             let reply = tokio::select! {
                 () = stop.cancelled() => break,
                 () = queue.filled.notified() => {
-                    due = due.min(Instant::now() + if failing { RETRY } else { GATHER });
+                    let now = Instant::now();
+                    if turn <= now {
+                        turn = self.org.context.turns.book(now);
+                    }
+                    due = due.min(if failing { now + RETRY } else { turn });
                     continue;
                 }
                 () = sleep_until(due) => None,

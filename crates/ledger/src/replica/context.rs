@@ -7,6 +7,7 @@ use grantlog_model::{Bytes32, Code, Result};
 use grantlog_views::Views;
 
 use super::SECOND_LOOK;
+use crate::decisions::Turns;
 use crate::log::Log;
 use crate::metrics::Metrics;
 use crate::{Config, Keyring, blocking};
@@ -18,6 +19,7 @@ pub(crate) struct Context {
     pub config: Config,
     pub views: Views,
     pub metrics: Arc<Metrics>,
+    pub turns: Turns,
 }
 
 impl Context {
@@ -32,7 +34,7 @@ impl Context {
             );
         }
         let views = blocking(|| Views::open(&config.views, service))?;
-        Ok(Arc::new(Self { config, views, metrics: Arc::new(Metrics::new(service)) }))
+        Ok(Arc::new(Self { config, views, metrics: Arc::new(Metrics::new(service)), turns: Turns::default() }))
     }
 
     /// The keys that a first entry may be signed by, oldest first.
