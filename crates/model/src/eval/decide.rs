@@ -162,9 +162,13 @@ impl<'a> Evaluation<'a> {
 
     #[inline]
     pub fn decide(&mut self) -> Ruling<'a> {
-        for holder in self.subject.holders.iter() {
-            if self.view.may_hold(*holder, self.site.blur) {
+        for holders in self.subject.holders.chunks(u64::BITS as usize) {
+            // Sifted with no branch, as none could be predicted, and so that the reads from memory overlap.
+            let sift = |kept: u64, holder: &Ix| kept << 1 | u64::from(self.view.may_hold(*holder, self.site.blur));
+            let mut kept = holders.iter().rev().fold(0, sift);
+            while let Some(holder) = holders.get(kept.trailing_zeros() as usize) {
                 self.gather(*holder, false);
+                kept &= kept - 1;
             }
         }
         if self.plan.role_principals && self.holding().next().is_some() {

@@ -10,7 +10,7 @@ use super::parties::{Site, Subject, Target};
 use super::plan::Plan;
 use super::{check_name, inputs};
 use crate::permission::{covers, is_wildcard};
-use crate::record::{Attributes, Binding, Consent, Effect, Entity, Record, Rel, Role, Run, is_default};
+use crate::record::{Attributes, Binding, Consent, Effect, Entity, Record, Rel, Run, is_default};
 use crate::state::{Gives, Grant, Index, Ix};
 use crate::{Code, Properties, Result, Seq, State, Text, Time, Uid, View};
 
@@ -268,12 +268,6 @@ impl View<'_> {
         let roles = self.inherited_at(grants.iter().filter_map(role));
         grants.extend(roles.iter().flat_map(of));
         grants
-    }
-
-    /// Roles, and all that they inherit.
-    pub(super) fn inherited_at(self, roles: impl Iterator<Item = Ix>) -> crate::state::Set<Ix> {
-        let inherits = |role| self.at::<Role>(role).into_iter().flat_map(|role| &role.inherits);
-        crate::state::Set::closure(roles, |role, set| set.extend(inherits(role).filter_map(|uid| self.state.ix(*uid))))
     }
 }
 

@@ -77,6 +77,8 @@ impl View<'_> {
         query.on_behalf_of.iter().try_for_each(|principal| check_name("on_behalf_of", principal))?;
         let inputs = inputs(&query.context, &query.properties, clock)?;
         let subject = self.named(Kind::Entity, &query.subject);
+        // Read now, so that the wait for memory overlaps with those for the resource.
+        std::hint::black_box(subject.map(|ix| self.node(ix).principal));
         let site = self.site(query.resource.as_deref().map(Target::Name), &query.properties.resource);
         let plan = self.plan(&query.permission);
         let Some(served) = &query.on_behalf_of else { return Ok(self.answer(subject, &plan, site.as_ref(), inputs)) };

@@ -128,10 +128,10 @@ impl Trial<'_> {
                     .or_else(|refusal| if self.is_self_service(uid, old, entity) { Ok(()) } else { Err(refusal) });
             }
             (Some(Record::Binding(old)), Record::Binding(new)) if !new.keeps_all_of(old) => {
-                self.may_remove_at(old.scope)?
+                self.require("ledger:unbind", old.scope)?
             }
             (Some(Record::Run(old)), Record::Run(new)) if (old.agent, old.scope) != (new.agent, new.scope) => {
-                self.may_remove_at(old.scope)?;
+                self.require("ledger:unbind", old.scope)?;
             }
             (Some(Record::Ou(_)), _) => self.require("ledger:ous", uid)?,
             (Some(Record::Elevation(old)), _) => self.require("ledger:bind", old.scope)?,
@@ -139,10 +139,6 @@ impl Trial<'_> {
             _ => {}
         }
         self.may_change(uid, new)
-    }
-
-    fn may_remove_at(&self, scope: Uid) -> Result<()> {
-        self.require("ledger:unbind", scope)
     }
 
     /// The right over a record where it stands.

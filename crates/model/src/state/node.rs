@@ -98,7 +98,7 @@ impl View<'_> {
     #[inline(always)]
     pub(crate) fn may_hold(self, holder: Ix, scopes: Blur) -> bool {
         let node = &self.state.nodes[holder.0 as usize];
-        node.since > self.tick || node.scopes.meets(scopes)
+        (node.since > self.tick) | node.scopes.meets(scopes)
     }
 
     /// Meets the groups that a thing is directly in, oldest membership first.

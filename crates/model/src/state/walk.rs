@@ -116,10 +116,16 @@ impl<'a> View<'a> {
         places
     }
 
-    /// A role, and all that it inherits.
+    /// Roles, and all that they inherit.
+    pub(crate) fn inherited_at(self, roles: impl Iterator<Item = Ix>) -> Set<Ix> {
+        let inherits = |role| self.at::<Role>(role).into_iter().flat_map(|role| &role.inherits);
+        Set::closure(roles, |role, set| set.extend(inherits(role).filter_map(|uid| self.state.ix(*uid))))
+    }
+
+    /// The same for one role: itself first.
     pub fn role_closure(self, role: Uid) -> Vec<Uid> {
-        let inherited = |uid| self.get::<Role>(uid).into_iter().flat_map(|role| role.inherits.iter().copied());
-        Set::closure([role], |uid, set| set.extend(inherited(uid))).to_vec()
+        let inherited = self.inherited_at(self.state.ix(role).into_iter());
+        std::iter::once(role).chain(inherited.iter().skip(1).map(|ix| self.uid(*ix))).collect()
     }
 
     /// Roles, and all that inherit from them.
