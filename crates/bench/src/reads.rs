@@ -82,15 +82,21 @@ pub async fn over_http(scale: &Scale, loaded: &Loaded, table: &mut Table) {
     let token = small.dev.run(&["token", "operator:root"]).success().stdout;
     let headers = format!("authorization: Bearer {}\r\nx-organization-id: {ORG}\r\n", token.trim());
     let (url, ours, theirs) = (small.dev.setting("http_url"), json(&small.queries), Cerbos::bodies(&scale.small));
+    let (_gateway, bounded) = small.bounded_gateway();
+    let our_rate = async |address: &str| {
+        let (timing, answers) = http::post_all(address, "/api/v1/check", &headers, &ours).await;
+        agree("the gateway", &verdicts(answers.iter().map(String::as_bytes)), expected);
+        timing.rate()
+    };
     let mut rounds = Vec::new();
     for _ in 0..scale.rounds {
-        let (our, answers) = http::post_all(url.trim_start_matches("http://"), "/api/v1/check", &headers, &ours).await;
-        agree("the gateway", &verdicts(answers.iter().map(String::as_bytes)), expected);
+        let (latest, bounded) = (our_rate(url.trim_start_matches("http://")).await, our_rate(&bounded).await);
         let (their, answers) =
             http::post_all(&cerbos.address, "/api/check/resources", "", &theirs[..theirs.len().min(3_000)]).await;
         agree("Cerbos", &Vec::from_iter(answers.iter().map(|answer| answer.contains("EFFECT_ALLOW"))), expected);
-        rounds.push([our.rate(), their.rate()]);
+        rounds.push([latest, bounded, their.rate()]);
     }
-    let [ours, theirs] = [0, 1].map(|side| PerSecond(median(rounds.iter().map(|round| round[side]))));
-    table.row("HTTP on S, 32 in flight, token checked", ours, "Cerbos", theirs, Goal::Better(10.0));
+    let [latest, bounded, theirs] = [0, 1, 2].map(|side| PerSecond(median(rounds.iter().map(|round| round[side]))));
+    table.row("HTTP on S, 32 in flight, token checked", latest, "Cerbos", theirs, Goal::Better(10.0));
+    table.row("HTTP on S, with `--consistency bounded`", bounded, "Cerbos", theirs, Goal::Better(10.0));
 }
