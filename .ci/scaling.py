@@ -71,6 +71,7 @@ DOCUMENTS: dict[str, Callable[[int], Document]] = {
     "operands": lambda count: {
         "rules": [{"rule_id": "r", "effect": "deny", "conditions": {"x": {"in": list(range(count))}}}]
     },
+    "aliases": lambda count: {"aliases": {f"old:p{n}": f"new:p{n}" for n in range(count)}},
     "tools": lambda count: each(count, "tools", lambda n: {"id": f"t{n}"}),
     "routes": lambda count: each(count, "routes", lambda n: {"method": "GET", "path": f"/{n}", "permission": "a:b"}),
     "pieces": lambda count: {

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::record::{Direction, Hex, Level, Linking, Piece, Rel, ToolKind, ToolPiece};
+use crate::state::Index;
 use crate::{Text, Uid, View};
 
 /// Every zone pattern. The first is the default.
@@ -110,10 +111,15 @@ impl<'a> View<'a> {
         self.referring(Rel::Piece, entity)
     }
 
-    /// The other pieces on every board that an entity is on.
+    /// The pieces that a zone may join to this one: a tool's whole board, or the tools on any other's.
+    pub(crate) fn partners(self, piece: &Piece) -> impl Iterator<Item = (Uid, &'a Piece)> + use<'a> {
+        let index = if piece.tool.is_some() { Index::Link(Rel::Board, piece.board) } else { Index::Tools(piece.board) };
+        self.indexed(&index).filter_map(move |ix| Some((self.uid(ix), self.at(ix)?)))
+    }
+
+    /// The partners of an entity's pieces, on every board.
     pub fn neighbours(self, entity: Uid) -> impl Iterator<Item = &'a Piece> + use<'a> {
-        let pieces =
-            self.pieces_of(entity).flat_map(move |(_, piece)| self.referring::<Piece>(Rel::Board, piece.board));
+        let pieces = self.pieces_of(entity).flat_map(move |(_, piece)| self.partners(piece));
         pieces.map(|(_, piece)| piece).filter(move |piece| piece.entity != entity)
     }
 }

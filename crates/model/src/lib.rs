@@ -13,6 +13,7 @@ mod ids;
 mod intent;
 mod judge;
 pub mod limits;
+mod lists;
 pub mod permission;
 mod prepare;
 mod query;

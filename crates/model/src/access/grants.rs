@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::record::{Binding, Consent, Effect, Piece, Rel, Run};
+use crate::record::{Binding, Consent, Effect, Rel, Run};
 use crate::{Text, Uid, View};
 
 /// Something that gives or denies a principal access under a scope. Its window may be closed.
@@ -59,7 +59,7 @@ impl<'a> View<'a> {
         let runs = self.referring::<Run>(Rel::Principal, holder);
         grants.extend(runs.filter_map(|(uid, it)| Some(grant(uid, it.scope, Terms::Run(self.stage_role(it)?)))));
         for (uid, piece) in self.pieces_of(holder) {
-            for (_, tool) in self.referring::<Piece>(Rel::Board, piece.board) {
+            for (_, tool) in self.partners(piece) {
                 let open: Vec<Text> =
                     self.operations(tool, piece).iter().map(|it| format!("tool:{it}").into()).collect();
                 grants.extend((!open.is_empty()).then(|| grant(uid, tool.entity, Terms::Board(open))));

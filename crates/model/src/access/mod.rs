@@ -19,6 +19,7 @@ pub use self::grants::{Grant, Terms};
 pub use self::timeline::{
     ConditionalSubject, During, DuringQuery, Edge, History, HistoryQuery, Interval, Trigger, during, history,
 };
+use crate::lists::includes;
 use crate::record::is_default;
 use crate::{Condition, Text, Time, Verdict, View};
 
@@ -100,9 +101,7 @@ pub struct Focus {
 /// Whether two verdicts say the same. The order of conditions says nothing.
 fn same(one: &Verdict, other: &Verdict) -> bool {
     match (one, other) {
-        (Verdict::Conditional(one), Verdict::Conditional(other)) => {
-            one.len() == other.len() && one.iter().all(|condition| other.contains(condition))
-        }
+        (Verdict::Conditional(one), Verdict::Conditional(other)) => one.len() == other.len() && includes(other, one),
         _ => one == other,
     }
 }

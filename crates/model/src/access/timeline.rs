@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::affected::{Crowd, Delta};
 use super::same;
+use crate::lists::drop_repeats;
 use crate::record::{Entity, Group};
 use crate::{
     Because, Code, Condition, Query, Reach, Result, Seq, State, Target, Text, Time, Uid, Verdict, View, limits,
@@ -251,8 +252,8 @@ impl Sweep {
             }
             Verdict::Conditional(conditions) => {
                 let known = self.conditional.entry(subject).or_default();
-                let new: Vec<_> = conditions.into_iter().filter(|it| !known.contains(it)).collect();
-                known.extend(new);
+                known.extend(conditions);
+                drop_repeats(known);
             }
             Verdict::Indeterminate => {
                 self.indeterminate.insert(subject);

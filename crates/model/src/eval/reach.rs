@@ -4,6 +4,7 @@ use serde_json::json;
 
 use super::decide::{Evaluation, Inputs, Mode, Outcome};
 use super::parties::Target;
+use crate::lists::drop_repeats;
 use crate::record::Attributes;
 use crate::{Condition, Time, Uid, View};
 
@@ -68,10 +69,8 @@ fn needed(evaluation: &Evaluation<'_>) -> Vec<Condition> {
     let mut conditions = Vec::new();
     for (condition, wanted) in evaluation.doubts.take() {
         let negated = (!wanted).then(|| Condition::parse(json!({"not": condition.source()})).ok()).flatten();
-        let condition = negated.unwrap_or_else(|| condition.clone());
-        if !conditions.contains(&condition) {
-            conditions.push(condition);
-        }
+        conditions.push(negated.unwrap_or_else(|| condition.clone()));
     }
+    drop_repeats(&mut conditions);
     conditions
 }

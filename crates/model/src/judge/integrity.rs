@@ -107,7 +107,7 @@ impl Trial<'_> {
             // A permission that is also an alias is never asked for by its own name, so what names it would be dead.
             Record::Alias(alias) => {
                 let chained = after.find::<Alias>(&alias.permission).is_some()
-                    || (alias.id.contains(':') && after.all::<Alias>().any(|(_, it)| it.permission == alias.id));
+                    || after.indexed(&Index::AliasesOf(alias.id.clone())).next().is_some();
                 if chained { Err(Code::Invalid.error("an alias cannot stand for another alias")) } else { Ok(()) }
             }
             _ => Ok(()),

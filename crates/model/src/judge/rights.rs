@@ -1,6 +1,7 @@
 //! Whether the author has the `ledger:` permission for each event, in the state before the entry.
 
 use super::{Judged, Trial};
+use crate::lists::includes;
 use crate::record::*;
 use crate::{Code, Event, Result, Uid};
 
@@ -218,7 +219,7 @@ impl Binding {
     fn keeps_all_of(&self, old: &Self) -> bool {
         (self.principal, self.role, self.scope, self.effect, &self.when)
             == (old.principal, old.role, old.scope, old.effect, &old.when)
-            && old.permissions.iter().all(|pattern| self.permissions.contains(pattern))
+            && includes(&self.permissions, &old.permissions)
             && self.window().0 <= old.window().0
             && self.window().1 >= old.window().1
     }

@@ -4,6 +4,7 @@ use hashbrown::{HashMap, HashSet};
 
 use super::draft::{Draft, needed};
 use crate::document::{BindingItem, EntityItem, Field};
+use crate::lists::includes;
 use crate::record::{Binding, Kind, Rel};
 use crate::{Code, Result, Text, Time, Uid, View};
 
@@ -23,7 +24,7 @@ fn likeness(binding: &Binding) -> Likeness {
 
 fn same_patterns(one: &Binding, other: &Binding) -> bool {
     let (one, other) = (&one.permissions, &other.permissions);
-    one == other || (one.len() == other.len() && one.iter().all(|pattern| other.contains(pattern)))
+    one.len() == other.len() && includes(other, one)
 }
 
 fn same(one: &Binding, other: &Binding) -> bool {

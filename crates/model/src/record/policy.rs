@@ -31,7 +31,7 @@ pub struct Alias {
 }
 
 /// A permission, `type:*` or `*`, with the condition under which it counts.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Pattern {
     pub permission: Text,

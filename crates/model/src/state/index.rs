@@ -22,9 +22,13 @@ pub(crate) enum Index {
     RolesWith(Text),
     /// Direct grants that list this pattern.
     BindingsWith(Text),
+    /// Aliases that stand for this permission.
+    AliasesOf(Text),
     /// Records with a condition that reads this.
     Mentions(Mention),
     Occupants(Uid, Hex),
+    /// The pieces on this board that are tools.
+    Tools(Uid),
     /// Roles whose id is this, in lower case.
     Spelling(Text),
 }
@@ -59,8 +63,11 @@ impl Record {
             all.push(Index::Spelling(role.id.to_lowercase().into()));
         } else if let Self::Binding(binding) = self {
             all.extend(binding.permissions.iter().map(|pattern| Index::BindingsWith(pattern.permission.clone())));
+        } else if let Self::Alias(alias) = self {
+            all.push(Index::AliasesOf(alias.permission.clone()));
         } else if let Self::Piece(piece) = self {
             all.push(Index::Occupants(piece.board, piece.at));
+            all.extend(piece.tool.as_ref().map(|_| Index::Tools(piece.board)));
         }
         all
     }

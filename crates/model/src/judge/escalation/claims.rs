@@ -117,10 +117,7 @@ impl<'a> View<'a> {
                 let opened = shadowed.filter_map(|(_, route)| route.permission.clone()).map(Stake::Opens);
                 opened.chain(it.permission.clone().map(Stake::Shuts)).map(everywhere).collect()
             }
-            Record::Piece(it) => self
-                .referring::<Piece>(Rel::Board, it.board)
-                .flat_map(|(other, _)| self.zone_claims(uid, other, now))
-                .collect(),
+            Record::Piece(it) => self.partners(it).flat_map(|(other, _)| self.zone_claims(uid, other, now)).collect(),
             // A consent is its person's to give. The rest open nothing themselves, though they may change what others do.
             Record::Consent(_)
             | Record::Settings(_)

@@ -95,9 +95,10 @@ impl<'a> Escalation<'_, 'a> {
     /// Each pair of pieces is a source of its own.
     fn piece(&mut self, uid: Uid) -> Result<()> {
         let (before, after, now) = (self.trial.before, self.trial.after, self.trial.now);
-        let mut others = after.get::<Piece>(uid).into_iter().flat_map(|piece| after.referrers(Rel::Board, piece.board));
-        others
-            .try_for_each(|other| self.weigh(&before.zone_claims(uid, other, now), &after.zone_claims(uid, other, now)))
+        let mut others = after.get::<Piece>(uid).into_iter().flat_map(|piece| after.partners(piece));
+        others.try_for_each(|(other, _)| {
+            self.weigh(&before.zone_claims(uid, other, now), &after.zone_claims(uid, other, now))
+        })
     }
 
     /// The effective principals of a principal, a group or an OU may have changed.
