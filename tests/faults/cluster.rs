@@ -35,6 +35,8 @@ pub struct Cluster {
     pub nats: async_nats::Client,
     /// How often a process was started again because it had ended by itself.
     pub revivals: usize,
+    /// The services among those that ended for any cause but having started without NATS.
+    pub crashes: Vec<String>,
     /// A port that is ours, and takes no connection.
     _dead_end: TcpSocket,
     pub site: Site,
@@ -100,7 +102,7 @@ impl Cluster {
                 });
             }
         }
-        Self { members, paths, nats, revivals: 0, _dead_end: dead_end, site }
+        Self { members, paths, nats, revivals: 0, crashes: Vec::new(), _dead_end: dead_end, site }
     }
 
     /// Sets a service's paths to NATS, or a server's paths to its peers. A server keeps its clients.
@@ -122,6 +124,10 @@ impl Cluster {
             let (code, words) = node.last_words();
             println!("     {} had ended with {code:?}, and is started again: {words}", node.name);
             self.revivals += 1;
+            let found_no_nats = code == Some(2) && words.starts_with("error [UNAVAILABLE]");
+            if !SERVERS.contains(&member) && !found_no_nats {
+                self.crashes.push(format!("{} ended with {code:?}: {words}", node.name));
+            }
             node.start();
         }
     }

@@ -218,6 +218,7 @@ impl Run {
         let logs = ORGS.map(|org| self.verified_log(org));
         let [first, second] = PROJECTORS.map(|projector| self.alone(projector, |run| run.survey(&logs)));
         let mut violations = Vec::from_iter((first != second).then(|| "the projectors disagree".to_owned()));
+        violations.append(&mut self.cluster.crashes);
         for index in SEQUENCERS.into_iter().chain(PROJECTORS) {
             let node = &mut self.cluster.members[index].node;
             violations.extend((!node.terminate()).then(|| format!("{} did not drain on SIGTERM", node.name)));
