@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use grantlog_client::{ChangeOptions, Intent};
 use grantlog_document::Source;
 use grantlog_ledger::Clock;
-use grantlog_model::{Duration, Error, Query, Result, Text};
+use grantlog_model::{Consistency, Duration, Error, Query, Result, Text};
 use serde::Deserialize;
 use serde_json::Value;
 
@@ -50,6 +50,7 @@ pub async fn play(context: &Context, lag: &Lag) -> Result<()> {
     let (operator, mut request) = (context.client().await?, Text::default());
     for Step { ago, author, reason, change, ask } in steps {
         lag.set(ago);
+        let ask: Vec<_> = ask.into_iter().map(|query| Query { consistency: Consistency::Latest, ..query }).collect();
         operator.checks(&ask).await?.into_iter().try_for_each(|answer| answer.map(drop))?;
         let Some(change) = change else { continue };
         let author = author.as_deref().unwrap_or(OPERATOR);
