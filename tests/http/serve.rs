@@ -4,26 +4,17 @@ use std::fs;
 use std::io::{Read, Write};
 use std::net::TcpStream;
 
-use grantlog_testkit::{Dev, Process, eventually};
+use grantlog_testkit::{Dev, eventually};
 use serde_json::json;
 
 use crate::client::{Http, Reply, token};
 use crate::nginx::nginx;
 
-/// A second gateway, on the NATS of `dev`, and its address.
-fn gateway(dev: &Dev, flags: &[&str]) -> (Process, String) {
-    let words = [&["serve", "gateway", "--listen", "127.0.0.1:0", "--views", "gateway-views"], flags].concat();
-    let mut process = Process::spawn(&mut dev.command(&words));
-    process.wait_for(" is ready on ");
-    let address = process.output().split(" is ready on ").nth(1).unwrap().lines().next().unwrap().to_owned();
-    (process, address)
-}
-
 #[test]
 fn a_principal_past_its_rate_waits_and_a_stopping_gateway_finishes_its_requests() {
     let dev = Dev::with_org("acme", "team");
     dev.apply("principals: [{id: 'user:ada'}]");
-    let (mut process, address) = gateway(&dev, &["--call-rate", "1", "--check-rate", "1"]);
+    let (mut process, address) = dev.gateway(&["--call-rate", "1", "--check-rate", "1"]);
     let [ada_token, root_token] = ["user:ada", "operator:root"].map(|principal| token(&dev, &[principal]));
     let (ada, root) = (Http::at(&address).bearing(&ada_token), Http::at(&address).bearing(&root_token));
     let throttled = |http: &Http, path| (0..1000).map(|_| http.get(path)).find(|reply| reply.status == 429).unwrap();
@@ -62,7 +53,7 @@ async fn it_speaks_tls() {
     fs::write(dev.scratch().join("key.pem"), made.signing_key.serialize_pem()).unwrap();
     let swapped = dev.run(&["--json", "serve", "gateway", "--tls-cert", "cert.pem", "--tls-key", "cert.pem"]);
     assert!(swapped.refused("INVALID").contains("cert.pem"));
-    let (_process, address) = gateway(&dev, &["--tls-cert", "cert.pem", "--tls-key", "key.pem"]);
+    let (_process, address) = dev.gateway(&["--tls-cert", "cert.pem", "--tls-key", "key.pem"]);
 
     // A client that never finishes its handshake holds up nobody.
     let _silent = TcpStream::connect(&address).unwrap();

@@ -12,8 +12,6 @@ use grantlog_workload::Workload;
 use crate::engine::Engine;
 use crate::{ORG, Scale};
 
-const READY: &str = "gateway is ready on ";
-
 pub struct Deployment {
     pub dev: Dev,
     pub nats: async_nats::Client,
@@ -96,15 +94,6 @@ impl Deployment {
             std::thread::sleep(std::time::Duration::from_millis(5));
         }
         (process, start.elapsed().as_secs_f64())
-    }
-
-    /// One more gateway, which does not learn the head for each check, and its address.
-    pub fn bounded_gateway(&self) -> (Process, String) {
-        let words = "serve gateway --listen 127.0.0.1:0 --consistency bounded --views gateway-views";
-        let mut process = Process::spawn(&mut self.dev.command(&Vec::from_iter(words.split(' '))));
-        process.wait_for(READY);
-        let address = process.output().split_once(READY).unwrap().1.split_whitespace().next().unwrap().to_owned();
-        (process, address)
     }
 }
 

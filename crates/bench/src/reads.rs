@@ -82,7 +82,7 @@ pub async fn over_http(scale: &Scale, loaded: &Loaded, table: &mut Table) {
     let token = small.dev.run(&["token", "operator:root"]).success().stdout;
     let headers = format!("authorization: Bearer {}\r\nx-organization-id: {ORG}\r\n", token.trim());
     let (url, ours, theirs) = (small.dev.setting("http_url"), json(&small.queries), Cerbos::bodies(&scale.small));
-    let (_gateway, bounded) = small.bounded_gateway();
+    let (_gateway, bounded) = small.dev.gateway(&["--consistency", "bounded"]);
     let our_rate = async |address: &str| {
         let (timing, answers) = http::post_all(address, "/api/v1/check", &headers, &ours).await;
         agree("the gateway", &verdicts(answers.iter().map(String::as_bytes)), expected);

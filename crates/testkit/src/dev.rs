@@ -85,6 +85,15 @@ impl Dev {
         command
     }
 
+    /// A second gateway, on the NATS of this `dev`, and its address.
+    pub fn gateway(&self, flags: &[&str]) -> (Process, String) {
+        let words = [&["serve", "gateway", "--listen", "127.0.0.1:0", "--views", "gateway-views"], flags].concat();
+        let mut process = Process::spawn(&mut self.command(&words));
+        process.wait_for(" is ready on ");
+        let address = process.output().split(" is ready on ").nth(1).unwrap().lines().next().unwrap().to_owned();
+        (process, address)
+    }
+
     /// Runs `grantlog WORDS`.
     #[track_caller]
     pub fn run(&self, words: &[&str]) -> Outcome {
