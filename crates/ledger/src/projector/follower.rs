@@ -72,10 +72,6 @@ impl Follower {
                 Some((_, position)) => self.replica.advance(position).await,
                 None => true,
             };
-            if announced.is_none() {
-                // Requests that have already arrived take their tickets first, and share the look.
-                tokio::task::yield_now().await;
-            }
             let ticket = self.org.requests.tickets.load(Ordering::SeqCst);
             if !advanced || ticket > self.progress.borrow().ticket || Instant::now() >= due {
                 due = Instant::now() + if self.sync(ticket).await { IDLE } else { RETRY };
