@@ -6,6 +6,7 @@ mod monitoring;
 mod proof;
 mod reads;
 
+use grantlog_model::record::is_default;
 use grantlog_model::{Answer, Error, Query, Result};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -99,8 +100,4 @@ pub struct Empty {}
 pub struct Orgs {
     /// Their names, sorted.
     pub items: Vec<String>,
-}
-
-fn is_default<T: Default + PartialEq>(value: &T) -> bool {
-    *value == T::default()
 }

@@ -2,7 +2,7 @@
 
 use chrono::DateTime;
 use grantlog_client::wire::Decision;
-use grantlog_model::record::Attributes;
+use grantlog_model::record::{Attributes, is_default};
 use grantlog_model::{Answer, Because, Cause, Properties, Query, Result, Seq, State, Text, Time, Uid, limits};
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
@@ -12,10 +12,6 @@ use crate::vault::{Keys, Owner};
 
 /// The most people whose keys one decision's inputs are sealed under.
 const PEOPLE: usize = 64;
-
-fn is_default<T: Default + PartialEq>(value: &T) -> bool {
-    *value == T::default()
-}
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]

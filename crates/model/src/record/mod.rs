@@ -31,7 +31,8 @@ pub trait Stored: Sized + Into<Record> {
     fn of(record: &Record) -> Option<&Self>;
 }
 
-pub(crate) fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+/// For serde, which then leaves the field out.
+pub fn is_default<T: Default + PartialEq>(value: &T) -> bool {
     *value == T::default()
 }
 
